@@ -1,0 +1,1 @@
+"""Quantile regression with confidence intervals in one pass over the data."""

@@ -1,0 +1,26 @@
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+DATA = Path(__file__).parent / "data"
+
+
+@pytest.fixture(scope="session")
+def real():
+    """The folder of real IPUMS and FRED files, which their terms keep out of the repository."""
+    folder = os.environ.get("SSUBGD_REAL_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("SSUBGD_REAL_DATA does not name a folder of real IPUMS files")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def small():
+    """X, y and R's results on them by quantile (tests/data/README.md)."""
+    table = np.loadtxt(DATA / "small.csv", delimiter=",", skiprows=1)
+    expected = json.loads((DATA / "small_expected.json").read_text())
+    X = np.column_stack([np.ones(len(table)), table[:, 1:]])
+    return X, table[:, 0].copy(), {float(tau): values for tau, values in expected.items()}
