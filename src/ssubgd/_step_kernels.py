@@ -1,0 +1,158 @@
+"""The S-subGD recursion, compiled, for dense and for sparse rows.
+
+For row i and each quantile, with psi = weight * (tau - 1{y <= x'b}):
+
+    move = gain * rate_i * psi          b += move * x
+    lag += ((i - 1) * move - lead * psi) * x
+
+Then i * b - lag is the sum of b_1 .. b_i when `lead` is zero, so the average needs no work on
+columns where x is zero. `lead` adds the Newton term of the auto recipe to that sum.
+"""
+
+import numpy as np
+from numba import float64, int32, int64
+from numpy.typing import NDArray
+
+from ssubgd._jit import kernel, reads
+from ssubgd._lanes import (
+    WIDTH,
+    load,
+    load_first,
+    minus_one_where_at_most,
+    multiply,
+    multiply_add,
+    prefetch,
+    repeat,
+    store,
+    total,
+)
+from ssubgd._rows import Floats, Ints
+
+_VECTOR, _MATRIX = reads(float64), float64[:, ::1]
+# rows, y, weights, rates, rows seen before, constants, b, lag, moves
+_STEP_ARGUMENTS = (reads(int64), *[_VECTOR] * 3, int64, reads(float64, 2), *[_MATRIX] * 3)
+# The rows of `constants`, which has a column for each quantile.
+TAU, GAIN, LEAD = range(3)
+
+_RUN = 64
+_SERIES_FROM = 2**14
+
+
+@kernel(int64, float64, float64[::1])
+def fill_rates(first: int, a: float, rates: Floats) -> None:
+    """rates[t] = (first + t)^-a, to rounding, with one pow for every 64 rows."""
+    c1 = -a
+    c2 = c1 * (-a - 1) / 2
+    c3 = c2 * (-a - 2) / 3
+    c4 = c3 * (-a - 3) / 4
+    c5 = c4 * (-a - 4) / 5
+    c6 = c5 * (-a - 5) / 6
+    done = 0
+    while done < len(rates):
+        i = first + done
+        if i < _SERIES_FROM:
+            rates[done] = float(i) ** -a
+            done += 1
+            continue
+        # Anchors are multiples of the run length, so chunk boundaries change no rate.
+        past = i % _RUN
+        anchor = float(i - past)
+        level, inverse = anchor**-a, 1 / anchor
+        run = rates[done : done + _RUN - past]
+        for t in range(len(run)):
+            x = (past + t) * inverse
+            run[t] = level * (1 + x * (c1 + x * (c2 + x * (c3 + x * (c4 + x * (c5 + x * c6))))))
+        done += len(run)
+
+
+@kernel(reads(float64, 2), *_STEP_ARGUMENTS)
+def dense_steps(
+    X: Floats,
+    rows: Ints,
+    y: Floats,
+    weights: Floats,
+    rates: Floats,
+    seen: int,
+    constants: Floats,
+    b: Floats,
+    lag: Floats,
+    moves: Floats,
+) -> None:
+    """`b` and `lag` have a padded row for each quantile; the lanes run across columns."""
+    d, quantiles, last = X.shape[1], len(b), len(rows) - 1
+    whole = d - d % WIDTH
+    ahead = 2 + 512 // d
+    fitted = np.zeros(quantiles)
+    for k in range(quantiles):
+        for j in range(d):
+            fitted[k] += X[rows[0], j] * b[k, j]
+    for t in range(len(rows)):
+        row, following, later = (
+            rows[t] * d,
+            rows[min(t + 1, last)] * d,
+            rows[min(t + ahead, last)] * d,
+        )
+        prefetch(X, later + whole)
+        prefetch(X, later + d - 1)
+        for k in range(quantiles):
+            psi = weights[t] * (constants[TAU, k] - np.float64(y[t] <= fitted[k]))
+            move = constants[GAIN, k] * rates[t] * psi
+            moves[t, k] = move
+            to_b, to_lag = repeat(move), repeat((seen + t) * move - constants[LEAD, k] * psi)
+            # One loop applies this row and takes the next row's dot product.
+            at, dot = k * b.shape[1], repeat(0.0)
+            for j in range(0, whole, WIDTH):
+                if k == 0:
+                    prefetch(X, later + j)
+                x = load(X, row + j)
+                moved = multiply_add(to_b, x, load(b, at + j))
+                store(b, at + j, moved)
+                store(lag, at + j, multiply_add(to_lag, x, load(lag, at + j)))
+                dot = multiply_add(moved, load(X, following + j), dot)
+            if whole < d:
+                x = load_first(X, row + whole, d - whole)
+                moved = multiply_add(to_b, x, load(b, at + whole))
+                store(b, at + whole, moved)
+                store(lag, at + whole, multiply_add(to_lag, x, load(lag, at + whole)))
+                dot = multiply_add(moved, load_first(X, following + whole, d - whole), dot)
+            fitted[k] = total(dot)
+
+
+@kernel(reads(int32), reads(int32), _VECTOR, *_STEP_ARGUMENTS)
+def sparse_steps(
+    indptr: NDArray[np.int32],
+    indices: NDArray[np.int32],
+    values: Floats,
+    rows: Ints,
+    y: Floats,
+    weights: Floats,
+    rates: Floats,
+    seen: int,
+    constants: Floats,
+    b: Floats,
+    lag: Floats,
+    moves: Floats,
+) -> None:
+    """`b` and `lag` have a padded row for each column; the lanes run across quantiles."""
+    width, last = b.shape[1], len(rows) - 1
+    for t in range(len(rows)):
+        prefetch(indptr, rows[min(t + 16, last)])
+        later = indptr[rows[min(t + 8, last)]]
+        prefetch(indices, later)
+        prefetch(values, later)
+        prefetch(values, later + WIDTH)
+        entries = range(np.uint64(indptr[rows[t]]), np.uint64(indptr[rows[t] + 1]))
+        for k in range(0, width, WIDTH):
+            fitted = repeat(0.0)
+            for p in entries:
+                fitted = multiply_add(repeat(values[p]), load(b, indices[p] * width + k), fitted)
+            psi = minus_one_where_at_most(load(constants, TAU * width + k), repeat(y[t]), fitted)
+            psi = multiply(psi, repeat(weights[t]))
+            move = multiply(multiply(load(constants, GAIN * width + k), repeat(rates[t])), psi)
+            store(moves, t * width + k, move)
+            lead = multiply(multiply(load(constants, LEAD * width + k), repeat(-1.0)), psi)
+            to_lag = multiply_add(repeat(float(seen + t)), move, lead)
+            for p in entries:
+                x, at = repeat(values[p]), indices[p] * width + k
+                store(b, at, multiply_add(move, x, load(b, at)))
+                store(lag, at, multiply_add(to_lag, x, load(lag, at)))
