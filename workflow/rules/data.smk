@@ -1,1 +1,65 @@
-"""The data stage."""
+"""From an extract (the user's, a download or the synthetic stand-in) to the cleaned workers."""
+
+from ssubgd_paper.ipums.paths import find_codebook
+
+# The years that each sample pools, without labels or order, which do not bear on the data.
+POOLS = sorted(sorted(sample["years"]) for sample in SETTINGS["samples"])
+YEAR_GROUPS = POOLS + [[year] for year in sorted(SETTINGS["single_years"])]
+BY_STATE = "state" in SETTINGS["controls"]
+STAND_IN = f"{OUT}/extract/synthetic"
+
+if SETTINGS["extract"]:
+    EXTRACT = [str(Path(name).expanduser()) for name in SETTINGS["extract"]]
+    CODEBOOKS = [str(path) for name in EXTRACT if (path := find_codebook(Path(name)))]
+else:
+    EXTRACT, CODEBOOKS = [f"{STAND_IN}.dat.gz"], [f"{STAND_IN}.xml"]
+
+
+rule stand_in:
+    output:
+        data=f"{STAND_IN}.dat.gz",
+        codebook=f"{STAND_IN}.xml",
+    log:
+        f"{OUT}/logs/stand_in.log",
+    resources:
+        mem_mb=1000,
+        runtime=5 + len(YEARS),
+    params:
+        step=step(
+            "ssubgd_paper.ipums.stand_in:write_stand_in",
+            groups=YEAR_GROUPS,
+            acs=SETTINGS["ipums_api"]["acs"],
+            scale=SETTINGS["stand_in"]["scale"],
+            seed=SETTINGS["seed"],
+        ),
+        files=files,
+    shell:
+        RUN_STEP
+
+
+rule clean:
+    input:
+        # Functions, so that braces in a user's file name are not taken for wildcards.
+        extract=lambda _: EXTRACT,
+        _codebooks=lambda _: CODEBOOKS,
+        prices=lambda _: str(Path(SETTINGS["prices"] or PUBLISHED / "pcepi_january.csv").expanduser()),
+    output:
+        workers=f"{OUT}/clean/workers.parquet",
+        counts=f"{OUT}/estimates/cleaning.csv",
+        manifest=f"{OUT}/clean/manifest.json",
+    log:
+        f"{OUT}/logs/clean.log",
+    resources:
+        mem_mb=1000 + 50 * len(YEARS),
+        runtime=10 + 3 * len(YEARS),
+    params:
+        step=step(
+            "ssubgd_paper.ipums.clean:clean",
+            years=YEARS,
+            cleaning=SETTINGS["cleaning"],
+            by_state=BY_STATE,
+            weighted_pools=POOLS if SETTINGS["weights"] else [],
+        ),
+        files=files,
+    shell:
+        RUN_STEP

@@ -1,0 +1,124 @@
+"""Read an IPUMS fixed-width file, straight from its bytes."""
+
+import codecs
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from numba import types
+
+from ssubgd._errors import InputError
+from ssubgd._files import open_bytes
+from ssubgd._jit import kernel, reads
+from ssubgd_paper.ipums.codebook import DOWNLOAD_ADVICE, REORDER_RECTANGULAR, read_codebook
+from ssubgd_paper.ipums.codes import BLANK, Columns
+from ssubgd_paper.ipums.paths import find_codebook
+
+BLOCK_BYTES = 2**22
+_NOT_A_NUMBER = -2
+# So many lines stay in the fastest cache while one field after another is read from them.
+_TILE = 256
+
+
+class FixedWidthFile:
+    """A .dat file, gzipped or not, with its DDI codebook beside it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._ddi = find_codebook(path)
+        if self._ddi is None:
+            stem = Path(path.name.removesuffix(".gz")).stem
+            raise InputError(
+                f"{path} is a fixed-width file, which cannot be read without its DDI codebook. "
+                f"Put {stem}.xml beside it. {DOWNLOAD_ADVICE}"
+            )
+        codebook = read_codebook(self._ddi)
+        if codebook.hierarchical:
+            raise InputError(f"{path}: {REORDER_RECTANGULAR}")
+        self._fields = codebook.fields
+        self._width = max(field.stop for field in self._fields.values())
+        self.names = set(self._fields)
+
+    def labelled(self, names: Sequence[str]) -> dict[str, str]:
+        """No variable: this format always holds codes."""
+        return {}
+
+    def chunks(self, names: Sequence[str]) -> Iterator[Columns]:
+        fields = [self._fields[name] for name in names]
+        spans = np.array([(field.start, field.stop) for field in fields])
+        done = 0
+        for lines in self._lines():
+            values = _parse(lines, spans)
+            if values.min() == _NOT_A_NUMBER:
+                row, column = np.argwhere(values.T == _NOT_A_NUMBER)[0]
+                found = lines[row, slice(*spans[column])].tobytes().decode("latin-1")
+                raise InputError(
+                    f"{self.path}, line {done + row + 1:,}: {names[column]} reads {found!r}, which "
+                    f"is not an IPUMS code. Check that {self._ddi} belongs to this very extract."
+                )
+            columns = dict(zip(names, values, strict=True))
+            if "PERWT" in columns:
+                scaled = columns["PERWT"] / 10 ** self._fields["PERWT"].decimals
+                columns["PERWT"] = np.where(scaled < 0, BLANK, scaled)
+            done += len(lines)
+            yield columns
+
+    def _lines(self) -> Iterator[np.ndarray]:
+        """Blocks of bytes, one row a line, after checking that each line has the DDI's width."""
+        with open_bytes(self.path) as stream:
+            head = stream.read(len(codecs.BOM_UTF8) + self._width + 2)
+            head = head.removeprefix(codecs.BOM_UTF8)
+            ending = b"\r\n" if head[self._width :].startswith(b"\r\n") else b"\n"
+            length = self._width + len(ending)
+            size = max(BLOCK_BYTES // length, 2) * length
+            done, block = 0, head + stream.read(size - len(head))
+            while block:
+                following = stream.read(size)
+                if len(following) < size and not following.strip(b"\r\n"):
+                    block = block.rstrip(b"\r\n")
+                    block, following = block and block + ending, b""
+                content = np.frombuffer(block, dtype=np.uint8)
+                count = len(block) // length
+                if (
+                    len(block) % length
+                    or np.count_nonzero(content == ord("\n")) != count
+                    or (content[length - 1 :: length] != ord("\n")).any()
+                ):
+                    raise self._wrong_width(block, ending, done, at_end=not following)
+                if count:
+                    yield content.reshape(count, length)
+                done, block = done + count, following
+
+    def _wrong_width(self, block: bytes, ending: bytes, done: int, at_end: bool) -> InputError:
+        lines = block.removesuffix(ending).split(b"\n")
+        widths = [len(line.removesuffix(ending[:-1])) for line in lines]
+        row = next((i for i, width in enumerate(widths) if width != self._width), 0)
+        cut_off = at_end and row == len(lines) - 1 and widths[row] < self._width
+        advice = (
+            "The last line is cut off. Download or copy the file again."
+            if cut_off
+            else "Use the codebook of this very extract, and the data file as IPUMS delivered it."
+        )
+        return InputError(
+            f"{self.path}, line {done + row + 1:,}: {widths[row]:,} characters, where "
+            f"{self._ddi} describes {self._width:,}. {advice}"
+        )
+
+
+@kernel(reads(types.uint8, 2), reads(types.int64, 2))
+def _parse(lines: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """One row of whole numbers for each span of columns. Spaces may stand for leading zeros."""
+    values = np.empty((len(spans), len(lines)), dtype=np.int32)
+    for first in range(0, len(lines), _TILE):
+        for j, (start, stop) in enumerate(spans):
+            for i in range(first, min(first + _TILE, len(lines))):
+                value = BLANK
+                for column in range(start, stop):
+                    byte = lines[np.uint64(i), np.uint64(column)]
+                    if ord("0") <= byte <= ord("9") and value < 2**31 // 10:
+                        value = 10 * max(value, 0) + byte - ord("0")
+                    elif byte != ord(" ") or value != BLANK:
+                        value = _NOT_A_NUMBER
+                        break
+                values[j, np.uint64(i)] = value
+    return values
