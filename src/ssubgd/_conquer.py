@@ -13,7 +13,7 @@ import numpy as np
 from numba import float64
 from scipy import linalg
 
-from ssubgd._errors import InputError, ReliabilityWarning
+from ssubgd._errors import NonFiniteError, ReliabilityWarning
 from ssubgd._jit import kernel, reads
 from ssubgd._linear import add_gram, blocks, combination, fitted, gathered
 from ssubgd._rows import Floats, Rows, RowSource, collect
@@ -101,7 +101,7 @@ def _solver(lower: Floats, ridge: Floats) -> Solver:
     """Solve with a symmetric matrix, given by its lower triangle, plus a diagonal."""
     diagonal = lower.diagonal() + ridge
     if not np.isfinite(diagonal).all():
-        raise InputError("X holds NaN, infinity or values too large to square.")
+        raise NonFiniteError
     jitter = 1e-14
     while True:
         matrix = lower.copy()
@@ -163,7 +163,7 @@ def _evaluate(source: RowSource, coef: Floats, tau: float, h: float) -> tuple[fl
         gradient -= combination(block, scores)
         mass += weights.sum()
     if not np.isfinite(loss):
-        raise InputError("X or y holds NaN or infinity.")
+        raise NonFiniteError
     return loss / source.n, gradient / source.n, mass / source.n
 
 

@@ -110,6 +110,19 @@ def add_gram(rows: Rows, weights: Floats | None, gram: Floats) -> None:
         gram += X.T @ X
 
 
+def constant_columns(rows: Rows) -> Ints:
+    """The columns that hold one non-zero value throughout."""
+    first = rows.take(slice(1)).design()
+    first = (first.toarray() if rows.is_sparse else first)[0]
+    candidates = np.flatnonzero(first)
+    for count in (64, 100_000):
+        X = rows.X[np.ix_(rows.take(slice(count)).positions(), candidates)]
+        candidates = candidates[
+            ((X.toarray() if rows.is_sparse else X) == first[candidates]).all(0)
+        ]
+    return candidates
+
+
 def _shares_rows(rows: Rows) -> bool:
     """Whether working through all of X once is no more than working through the observations."""
     return bool(rows.X.shape[0] <= rows.n)
@@ -153,6 +166,8 @@ def _sparse_gram(
     gram: Floats,
 ) -> None:
     for t in range(len(rows)):
+        if weights[t] == 0:
+            continue
         first = np.uint64(indptr[rows[t]])
         for p in range(first, np.uint64(indptr[rows[t] + 1])):
             j, weighted = np.uint32(indices[p]), weights[t] * values[p]

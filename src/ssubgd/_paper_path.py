@@ -15,6 +15,7 @@ from ssubgd._scaling_kernels import (
     sparse_columns,
     sparse_diagonal,
 )
+from ssubgd._step_kernels import fill_rates
 from ssubgd._trace import Trace
 
 
@@ -41,7 +42,8 @@ class PaperPath:
         diagonal: bool = False,
         trace_rows: int | None = None,
     ) -> None:
-        self._iterate = Iterate(start, tau, gamma0, a, lead=np.zeros(len(tau)))
+        self._iterate = Iterate(start, tau, gamma0)
+        self.gamma0, self.a = self._iterate.gain, float(a)
         self.targets = np.array(targets, dtype=np.int64)
         self.diagonal = diagonal
         self._place = np.full(start.shape[1], -1)
@@ -70,7 +72,9 @@ class PaperPath:
 
     def _advance_block(self, block: Rows) -> None:
         seen, X, positions = self.n, block.X, block.positions()
-        moves = self._iterate.step(block)
+        rates = np.empty(block.n)
+        fill_rates(seen + 1, self.a, rates)
+        moves, _ = self._iterate.step(block, rates)
         if block.is_sparse and self.diagonal:
             layout = X.indptr, X.indices, X.data, positions, self._place, len(self.targets)
             sparse_diagonal(*layout, moves, seen, self._sums, self._square)
@@ -89,9 +93,10 @@ class PaperPath:
         """The average of the iterates, K by d."""
         return self._iterate.mean()
 
-    def scaling(self) -> Floats:
-        """V, or only its diagonal if that is all that was kept."""
-        return self._square / float(self.n) ** 2
+    def scaling(self, which: Ints | None = None) -> Floats:
+        """V or a block of it; only the diagonal if that is all that was kept."""
+        block = ... if which is None else np.ix_(*[which] * self._square.ndim)
+        return self._square[block] / float(self.n) ** 2
 
     def scaling_diagonal(self) -> Floats:
         square = self._square if self.diagonal else self._square.diagonal()
@@ -111,6 +116,7 @@ class PaperPath:
         return {
             "iterate": self._iterate.state(),
             "trace": self._trace.state(),
+            "a": self.a,
             "targets": self.targets,
             "sums": self._sums,
             "square": self._square,
@@ -119,7 +125,7 @@ class PaperPath:
     @classmethod
     def restore(cls, state: State) -> Self:
         saved, diagonal = state["iterate"], state["square"].ndim == 1
-        path = cls(saved["tau"], saved["b"], saved["gain"], saved["a"], state["targets"], diagonal)
+        path = cls(saved["tau"], saved["b"], saved["gain"], state["a"], state["targets"], diagonal)
         path._iterate, path._trace = Iterate.restore(saved), Trace.restore(state["trace"])
         path._sums[:], path._square[:] = state["sums"], state["square"]
         return path

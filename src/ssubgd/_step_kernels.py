@@ -2,11 +2,10 @@
 
 For row i and each quantile, with psi = weight * (tau - 1{y <= x'b}):
 
-    move = gain * rate_i * psi          b += move * x
-    lag += ((i - 1) * move - lead * psi) * x
+    move = gain * rate_i * psi;    b += move * x;    lag += (i - 1) * move * x
 
-Then i * b - lag is the sum of b_1 .. b_i when `lead` is zero, so the average needs no work on
-columns where x is zero. `lead` adds the Newton term of the auto recipe to that sum.
+Then i * b - lag is the sum of b_1 .. b_i, so the average needs no work on columns where x is zero.
+Both kernels write each row's `moves` and `fits` (x'b before the step), with a column a quantile.
 """
 
 import numpy as np
@@ -29,10 +28,10 @@ from ssubgd._lanes import (
 from ssubgd._rows import Floats, Ints
 
 _VECTOR, _MATRIX = reads(float64), float64[:, ::1]
-# rows, y, weights, rates, rows seen before, constants, b, lag, moves
-_STEP_ARGUMENTS = (reads(int64), *[_VECTOR] * 3, int64, reads(float64, 2), *[_MATRIX] * 3)
+# rows, y, weights, rates, rows seen before, constants, b, lag, moves, fits
+_STEP_ARGUMENTS = (reads(int64), *[_VECTOR] * 3, int64, reads(float64, 2), *[_MATRIX] * 4)
 # The rows of `constants`, which has a column for each quantile.
-TAU, GAIN, LEAD = range(3)
+TAU, GAIN = range(2)
 
 _RUN = 64
 _SERIES_FROM = 2**14
@@ -77,6 +76,7 @@ def dense_steps(
     b: Floats,
     lag: Floats,
     moves: Floats,
+    fits: Floats,
 ) -> None:
     """`b` and `lag` have a padded row for each quantile; the lanes run across columns."""
     d, quantiles, last = X.shape[1], len(b), len(rows) - 1
@@ -97,8 +97,8 @@ def dense_steps(
         for k in range(quantiles):
             psi = weights[t] * (constants[TAU, k] - np.float64(y[t] <= fitted[k]))
             move = constants[GAIN, k] * rates[t] * psi
-            moves[t, k] = move
-            to_b, to_lag = repeat(move), repeat((seen + t) * move - constants[LEAD, k] * psi)
+            moves[t, k], fits[t, k] = move, fitted[k]
+            to_b, to_lag = repeat(move), repeat((seen + t) * move)
             # One loop applies this row and takes the next row's dot product.
             at, dot = k * b.shape[1], repeat(0.0)
             for j in range(0, whole, WIDTH):
@@ -132,6 +132,7 @@ def sparse_steps(
     b: Floats,
     lag: Floats,
     moves: Floats,
+    fits: Floats,
 ) -> None:
     """`b` and `lag` have a padded row for each column; the lanes run across quantiles."""
     width, last = b.shape[1], len(rows) - 1
@@ -150,8 +151,8 @@ def sparse_steps(
             psi = multiply(psi, repeat(weights[t]))
             move = multiply(multiply(load(constants, GAIN * width + k), repeat(rates[t])), psi)
             store(moves, t * width + k, move)
-            lead = multiply(multiply(load(constants, LEAD * width + k), repeat(-1.0)), psi)
-            to_lag = multiply_add(repeat(float(seen + t)), move, lead)
+            store(fits, t * width + k, fitted)
+            to_lag = multiply(repeat(float(seen + t)), move)
             for p in entries:
                 x, at = repeat(values[p]), indices[p] * width + k
                 store(b, at, multiply_add(move, x, load(b, at)))
