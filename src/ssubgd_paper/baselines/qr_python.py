@@ -1,0 +1,13 @@
+"""QR without R: the exact solver, with the same nid sandwich as quantreg."""
+
+import numpy as np
+
+from ssubgd._rows import Rows
+from ssubgd._sandwich import fit_exact
+from ssubgd_paper.baselines.interface import TARGET, Interval, normal_interval
+
+
+def infer(rows: Rows, rng: np.random.Generator, *, tau: float) -> Interval:
+    fit = fit_exact(rows, np.array([tau]), np.array([TARGET]))
+    std_error = np.sqrt(fit.covariance[0, 0])
+    return normal_interval(fit.coef[0, TARGET], std_error, "Python exact solver")

@@ -1,0 +1,1 @@
+"""The Monte Carlo study: its plan, its data, its jobs and their summaries."""
