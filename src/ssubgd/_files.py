@@ -1,19 +1,19 @@
 """Open a user's file, gzipped or not, and explain why it cannot be read."""
 
 import errno
-import gzip
 import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from isal import igzip, isal_zlib
 
 from ssubgd._errors import InputError
 
 _GZIP = b"\x1f\x8b"
+_DAMAGED: Any = (igzip.BadGzipFile, isal_zlib.error)
 
 
 @contextmanager
@@ -24,7 +24,7 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
             yield stream
     except EOFError:
         raise InputError(f"{path}: the gzip file is cut off. Download or copy it again.") from None
-    except (gzip.BadGzipFile, isal_zlib.IsalError) as error:
+    except _DAMAGED as error:
         raise InputError(
             f"{path}: the gzip file is damaged ({error}). Download or copy it again."
         ) from None

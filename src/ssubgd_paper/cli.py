@@ -1,0 +1,126 @@
+"""The `ssubgd` command: the library's `fit`, and `replicate`, which runs the study's workflow."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ssubgd._cli import fit, run
+from ssubgd._errors import InputError
+
+# Settings that name the user's files.
+_PATH_SETTINGS = ("extract", "prices")
+_EXAMPLES = """\b
+Examples:
+  ssubgd replicate --directory out
+  ssubgd replicate --directory out --cores 2 --config preset=desktop
+  ssubgd replicate --directory out empirical --configfile my.yaml
+"""
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="ssubgd", prog_name="ssubgd")
+def ssubgd() -> None:
+    """Quantile regression with confidence intervals in one pass over the data."""
+
+
+ssubgd.add_command(fit)
+
+
+# -d is not declared, because click would pick the letter out of Snakemake's bundled short options.
+@ssubgd.command(
+    epilog=_EXAMPLES,
+    context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]},
+)
+@click.option(
+    "--directory",
+    required=True,
+    type=click.Path(file_okay=False, path_type=Path),
+    help="The working folder, made if need be. Outputs go to its results/<run>/.",
+)
+@click.argument("arguments", nargs=-1, type=click.UNPROCESSED, metavar="[SNAKEMAKE ARGUMENTS]...")
+def replicate(directory: Path, arguments: tuple[str, ...]) -> None:
+    """Run the replication of Lee, Liao, Seo and Shin.
+
+    Other arguments go to Snakemake: a target (all, empirical, simulation), --cores (all, unless
+    given), --configfile, --config, --dry-run and so on. Relative paths, also those of `extract`
+    and `prices` in a config file, start from the current folder.
+    """
+    from snakemake import cli
+    from snakemake.exceptions import print_exception
+
+    project = project_folder()
+    fixed = ["--snakefile", str(project / "Snakefile"), "--directory", str(directory.absolute())]
+    try:
+        parser, options = cli.parse_args([*fixed, *_with_shipped_files(arguments, project)])
+        settings = cli.parse_config(options.config)
+    except (ValueError, cli.CliException) as error:
+        raise InputError(str(error)) from None
+    paths = _absolute_paths(_read_configs(options.configfile) | settings)
+    options.config = [*(options.config or []), *paths] or None
+    is_local = options.executor in (None, "local")
+    if is_local and options.cores is None and options.jobs is None:
+        options.cores = cli.parse_cores("all")
+    directory.mkdir(parents=True, exist_ok=True)
+    try:
+        succeeded = cli.args_to_api(options, parser)
+    except Exception as error:
+        print_exception(error)
+        succeeded = False
+    sys.exit(0 if succeeded else 1)
+
+
+def project_folder() -> Path:
+    """Where the Snakefile is: inside an installed package, or at the top of a checkout."""
+    package = Path(__file__).resolve().parent
+    for folder in (package / "_project", package.parent.parent):
+        if (folder / "Snakefile").is_file():
+            return folder
+    raise InputError(f"{package} was installed without its workflow. Install ssubgd again.")
+
+
+def _with_shipped_files(arguments: tuple[str, ...], project: Path) -> list[str]:
+    """Let workflow/profiles/slurm and the like name the package's copy, as in a checkout."""
+
+    def resolved(argument: str) -> str:
+        option, equals, value = argument.rpartition("=")
+        is_shipped = value.startswith("workflow/") and (project / value).exists()
+        if is_shipped and not Path(value).exists():
+            return f"{option}{equals}{project / value}"
+        return argument
+
+    return [resolved(argument) for argument in arguments]
+
+
+def _read_configs(files: list[Path]) -> dict[str, Any]:
+    from snakemake.common.configfile import load_configfile
+    from snakemake.exceptions import WorkflowError
+
+    merged: dict[str, Any] = {}
+    for file in files:
+        if not file.is_file():
+            raise InputError(f"{file}: no such config file. Targets go before --configfile.")
+        try:
+            merged |= load_configfile(file)
+        except WorkflowError as error:
+            raise InputError(f"{file}: {error}") from None
+    return merged
+
+
+def _absolute_paths(settings: dict[str, Any]) -> list[str]:
+    """--config entries for the user's files, which Snakemake would seek in the working folder."""
+    entries = []
+    for key in _PATH_SETTINGS:
+        value = settings.get(key)
+        names: list[Any] = value if isinstance(value, list) else [value]
+        if names and all(isinstance(name, str) and name for name in names):
+            paths = [str(Path(name).expanduser().absolute()) for name in names]
+            absolute = paths if isinstance(value, list) else paths[0]
+            entries.append(f"{key}={json.dumps(absolute, ensure_ascii=False)}")
+    return entries
+
+
+def main() -> None:
+    run(ssubgd)
