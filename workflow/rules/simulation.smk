@@ -1,4 +1,4 @@
-"""The Monte Carlo study: batches of replications, timed runs and their summaries."""
+# The Monte Carlo study: batches of replications, timed runs and their summaries.
 
 from ssubgd_paper.simulation.plan import cells
 
