@@ -1,4 +1,4 @@
-"""From an extract (the user's, a download or the synthetic stand-in) to the cleaned workers."""
+# From an extract, real or synthetic, to the cleaned workers.
 
 from ssubgd_paper.ipums.paths import find_codebook
 
@@ -6,11 +6,14 @@ from ssubgd_paper.ipums.paths import find_codebook
 POOLS = sorted(sorted(sample["years"]) for sample in SETTINGS["samples"])
 YEAR_GROUPS = POOLS + [[year] for year in sorted(SETTINGS["single_years"])]
 BY_STATE = "state" in SETTINGS["controls"]
-STAND_IN = f"{OUT}/extract/synthetic"
+API = SETTINGS["ipums_api"]
+STAND_IN, DOWNLOAD = f"{OUT}/extract/synthetic", f"{OUT}/extract/ipums"
 
 if SETTINGS["extract"]:
     EXTRACT = [str(Path(name).expanduser()) for name in SETTINGS["extract"]]
     CODEBOOKS = [str(path) for name in EXTRACT if (path := find_codebook(Path(name)))]
+elif API["submit"] or API["extract_number"]:
+    EXTRACT, CODEBOOKS = [f"{DOWNLOAD}.dat.gz"], [f"{DOWNLOAD}.xml"]
 else:
     EXTRACT, CODEBOOKS = [f"{STAND_IN}.dat.gz"], [f"{STAND_IN}.xml"]
 
@@ -28,9 +31,29 @@ rule stand_in:
         step=step(
             "ssubgd_paper.ipums.stand_in:write_stand_in",
             groups=YEAR_GROUPS,
-            acs=SETTINGS["ipums_api"]["acs"],
+            acs=API["acs"],
             scale=SETTINGS["stand_in"]["scale"],
             seed=SETTINGS["seed"],
+        ),
+        files=files,
+    shell:
+        RUN_STEP
+
+
+# The job reads IPUMS_API_KEY itself. An `envvars` entry would copy the key into job scripts.
+rule download:
+    output:
+        data=f"{DOWNLOAD}.dat.gz",
+        codebook=f"{DOWNLOAD}.xml",
+    log:
+        f"{OUT}/logs/download.log",
+    localrule: True
+    params:
+        step=step(
+            "ssubgd_paper.ipums.order:fetch_extract",
+            store="data/raw/ipums",
+            groups=YEAR_GROUPS,
+            **API,
         ),
         files=files,
     shell:
@@ -42,7 +65,9 @@ rule clean:
         # Functions, so that braces in a user's file name are not taken for wildcards.
         extract=lambda _: EXTRACT,
         _codebooks=lambda _: CODEBOOKS,
-        prices=lambda _: str(Path(SETTINGS["prices"] or PUBLISHED / "pcepi_january.csv").expanduser()),
+        prices=lambda _: str(
+            Path(SETTINGS["prices"] or PUBLISHED / "pcepi_january.csv").expanduser()
+        ),
     output:
         workers=f"{OUT}/clean/workers.parquet",
         counts=f"{OUT}/estimates/cleaning.csv",

@@ -108,17 +108,21 @@ class FixedWidthFile:
 @kernel(reads(types.uint8, 2), reads(types.int64, 2))
 def _parse(lines: np.ndarray, spans: np.ndarray) -> np.ndarray:
     """One row of whole numbers for each span of columns. Spaces may stand for leading zeros."""
-    values = np.empty((len(spans), len(lines)), dtype=np.int32)
+    values = np.full((len(spans), len(lines)), BLANK, dtype=np.int32)
+    characters = np.empty(_TILE, dtype=np.uint8)
     for first in range(0, len(lines), _TILE):
+        tile = lines[first : first + _TILE]
         for j, (start, stop) in enumerate(spans):
-            for i in range(first, min(first + _TILE, len(lines))):
-                value = BLANK
-                for column in range(start, stop):
-                    byte = lines[np.uint64(i), np.uint64(column)]
-                    if ord("0") <= byte <= ord("9") and value < 2**31 // 10:
-                        value = 10 * max(value, 0) + byte - ord("0")
-                    elif byte != ord(" ") or value != BLANK:
-                        value = _NOT_A_NUMBER
-                        break
-                values[j, np.uint64(i)] = value
+            field = values[j, first : first + _TILE]
+            for column in range(start, stop):
+                # With one column's characters side by side, the second loop vectorises.
+                for i in range(len(tile)):
+                    characters[i] = tile[i, np.uint64(column)]
+                for i in range(len(tile)):
+                    value, digit = field[i], np.int32(characters[i] - ord("0"))
+                    if (digit >= 0) & (digit <= 9) & (value >= BLANK) & (value < 2**31 // 10):
+                        value = np.int32(10 * max(value, np.int32(0)) + digit)
+                    elif (characters[i] != ord(" ")) | (value != BLANK):
+                        value = np.int32(_NOT_A_NUMBER)
+                    field[i] = value
     return values

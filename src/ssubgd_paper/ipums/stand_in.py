@@ -70,7 +70,8 @@ def _lines(sample: Sample, scale: float, seed: int) -> Iterator[np.ndarray]:
         states = draw_states(rng, max(round(scale * usual_records(year)), _MIN_ROWS_A_YEAR))
         for first in range(0, len(states), _CHUNK_ROWS):
             state = states[first : first + _CHUNK_ROWS]
-            fields: dict[str, np.ndarray | int] = draw_people(rng, sample, year, state) | {
+            fields: dict[str, np.ndarray | int] = {
+                **draw_people(rng, sample, year, state),
                 "YEAR": sample.years[-1],
                 "MULTYEAR": year if len(sample.years) > 1 else BLANK,
                 "SAMPLE": sample.code,
