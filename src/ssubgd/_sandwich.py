@@ -1,0 +1,226 @@
+"""Exact and smoothed quantile regression with sandwich covariances, jointly over quantiles.
+
+Both have the form H^-1 J H^-1, where H weights each row by the outcome's density at its fitted
+quantile. Weights are sampling weights: they enter H once and J twice.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from statistics import NormalDist
+
+import numpy as np
+from scipy import sparse, special
+
+from ssubgd._conquer import conquer, default_bandwidth
+from ssubgd._exact import ExactProblem, ExactSolution, Problem
+from ssubgd._exact_rows import stored_totals
+from ssubgd._linear import add_gram
+from ssubgd._rows import Floats, Ints, Rows
+
+_NORMAL = NormalDist()
+# nid's densities are too high by about one over the rows a coefficient has between its two fits.
+_NID_ROWS = 10
+_NID_FAILURES = 0.001
+_TAIL_ROWS = 5
+
+
+@dataclass
+class SandwichFit:
+    """K by d coefficients, and the covariance of the targets, quantile by quantile.
+
+    The exact method adds each quantile's solution and its density estimator, "nid" or "kernel".
+    """
+
+    coef: Floats
+    covariance: Floats
+    warnings: list[str]
+    solutions: list[ExactSolution] = field(default_factory=list)
+    densities: list[str] = field(default_factory=list)
+
+
+def fit_exact(rows: Rows, tau: Floats, targets: Ints, diagonal: bool = False) -> SandwichFit:
+    """The exact fit, with Hendricks and Koenker's nid sandwich or, where that fails, Powell's."""
+    problem = ExactProblem(rows)
+    fit = exact_sandwich(problem, tau, targets, diagonal)
+    _blank_unidentified(fit, problem, targets)
+    return fit
+
+
+def exact_sandwich(
+    problem: ExactProblem, tau: Floats, targets: Ints, diagonal: bool = False
+) -> SandwichFit:
+    """`fit_exact` on a prepared problem. The caller must see to what the design identifies."""
+    solutions, densities, breads, warnings = [], [], [], []
+    for quantile in tau:
+        solution = problem.solve(quantile)
+        residuals = problem.residuals(solution.coef)
+        density = _nid_density(problem, quantile, solution.coef)
+        densities.append("kernel" if density is None else "nid")
+        if density is None:
+            density = _kernel_density(problem, quantile, residuals)
+        solutions.append(solution._replace(coef=problem.basis.transform @ solution.coef))
+        breads.append(_bread(problem, density, targets))
+        warnings += _doubts(problem, quantile) + _ties(problem, quantile, residuals)
+    scores = np.minimum.outer(tau, tau) - np.outer(tau, tau)
+    meat = _meat(problem, problem.weights**2, len(tau) * len(targets))
+    products = [meat(bread) for bread in breads]
+    covariance = _assemble(breads, lambda j, k: scores[j, k] * products[k], diagonal)
+    coef = np.array([solution.coef for solution in solutions])
+    return SandwichFit(coef, covariance, warnings, solutions, densities)
+
+
+def fit_conquer(
+    rows: Rows, tau: Floats, targets: Ints, diagonal: bool = False, bandwidth: float | None = None
+) -> SandwichFit:
+    """The smoothed fit with its plug-in sandwich.
+
+    The default bandwidth is the conquer package's times the residuals' robust standard deviation,
+    so that the answer follows the units of y.
+    """
+    problem = Problem(rows)
+    rows = problem.rows
+    h = bandwidth or default_bandwidth(rows.n, rows.d - 1) * problem.spread / _NORMAL.inv_cdf(0.75)
+    coefs, breads, scores, warnings = [], [], [], []
+    for quantile in tau:
+        coef = conquer(rows, quantile, bandwidth=h, start=problem.start(quantile), tolerance=1e-6)
+        residuals = problem.residuals(coef)
+        coefs.append(problem.basis.transform @ coef)
+        breads.append(_bread(problem, _gaussian(residuals, h), targets))
+        scores.append(problem.weights * (special.ndtr(-residuals / h) - quantile))
+        warnings += _doubts(problem, quantile)
+
+    def product(j: int, k: int) -> Floats:
+        return _meat(problem, scores[j] * scores[k], len(targets))(breads[k])
+
+    fit = SandwichFit(np.array(coefs), _assemble(breads, product, diagonal), warnings)
+    _blank_unidentified(fit, problem, targets)
+    return fit
+
+
+def _hall_sheather(n: int, tau: float) -> float:
+    """Half the width, in probability, of the window over which the density is measured."""
+    z = _NORMAL.inv_cdf(tau)
+    h = (_NORMAL.inv_cdf(0.975) ** 2 * 1.5 * _NORMAL.pdf(z) ** 2 / (2 * z**2 + 1) / n) ** (1 / 3)
+    while h >= min(tau, 1 - tau):
+        h /= 2
+    return float(h)
+
+
+def _effective_rows(problem: Problem) -> float:
+    return float(problem.rows.n**2 / (problem.weights @ problem.weights))
+
+
+def _nid_density(problem: ExactProblem, tau: float, coef: Floats) -> Floats | None:
+    """Difference quotients of the fits at tau +- h, or None where they are mostly noise.
+
+    They vanish or turn negative in tiny cells and on heaped outcomes. Each near miss then gives
+    an enormous density, and a few of those shrink the standard errors.
+    """
+    rows, h = problem.rows, _hall_sheather(problem.rows.n, tau)
+    if 2 * h * _effective_rows(problem) < _NID_ROWS * rows.d:
+        return None
+    low, high = (problem.solve(tau + step, start=coef).coef for step in (-h, h))
+    widths = (rows.X @ (high - low))[rows.positions()]
+    typical = float(np.median(widths[:: max(1, rows.n // 20_000)]))
+    if typical < 1e-6 * problem.spread + problem.rounding:
+        return None
+    if np.count_nonzero(widths < typical / 20) > _NID_FAILURES * rows.n:
+        return None
+    return np.asarray(2 * h / np.where(widths < typical / 20, typical, widths))
+
+
+def _kernel_density(problem: Problem, tau: float, residuals: Floats) -> Floats:
+    """Powell's estimate, less the mass of the d residuals that the fit itself sets to zero."""
+    rows, h = problem.rows, _hall_sheather(problem.rows.n, tau)
+    low, high = np.quantile(residuals[:: max(1, rows.n // 100_000)], [0.25, 0.75])
+    spread = min(float(residuals.std()), (high - low) / 1.34)
+    spread = spread if spread > 1e-6 * problem.spread else problem.spread
+    width = (_NORMAL.inv_cdf(tau + h) - _NORMAL.inv_cdf(tau - h)) * spread
+    # Widen the kernel until those residuals are the smaller part of what it sees.
+    while True:
+        density = _gaussian(residuals, width)
+        share = rows.d * _NORMAL.pdf(0) / width / density.sum()
+        if share < 0.25 or width > 2 * spread:
+            return np.asarray(density * (1 - min(share, 0.5)))
+        width *= 1.5
+
+
+def _gaussian(residuals: Floats, width: float) -> Floats:
+    """A Gaussian kernel, floored so that a cell with no residual near zero leaves H regular."""
+    return np.asarray(
+        np.exp(-np.minimum((residuals / width) ** 2, 50) / 2) * _NORMAL.pdf(0) / width
+    )
+
+
+def _bread(problem: Problem, density: Floats, targets: Ints) -> Floats:
+    """The targets' columns of H^-1, in the coordinates of the basis."""
+    basis = problem.basis
+    basis.normal.factor(basis.X, stored_totals(problem.rows, problem.weights * density))
+    wanted = basis.transform[targets]
+    wanted = wanted.toarray() if sparse.issparse(wanted) else wanted
+    return np.column_stack([basis.normal.solve(row) for row in wanted])
+
+
+def _meat(problem: Problem, squares: Floats, columns: int) -> Callable[[Floats], Floats]:
+    """Multiplication by X' diag(squares) X, which a few columns get without forming it."""
+    X, totals = problem.rows.X, stored_totals(problem.rows, squares)
+    if columns <= 4:
+        return lambda bread: np.asarray(((X @ bread).T * totals) @ X).T
+    positive, negative = np.zeros((2, X.shape[1], X.shape[1]))
+    add_gram(Rows(X, totals), np.maximum(totals, 0), positive)
+    if totals.min() < 0:
+        add_gram(Rows(X, totals), np.maximum(-totals, 0), negative)
+    lower = np.tril(positive - negative)
+    meat = lower + np.tril(lower, -1).T
+    return lambda bread: meat @ bread
+
+
+def _assemble(
+    breads: list[Floats], product: Callable[[int, int], Floats], diagonal: bool
+) -> Floats:
+    """`product(j, k)` is the meat of quantiles j and k times the bread of k."""
+    if diagonal:
+        return np.concatenate([(bread * product(k, k)).sum(0) for k, bread in enumerate(breads)])
+    count, size = len(breads), breads[0].shape[1]
+    blocks = np.zeros((count, size, count, size))
+    for j, k in zip(*np.tril_indices(count), strict=True):
+        blocks[j, :, k] = breads[j].T @ product(j, k)
+    lower = np.tril(blocks.reshape(count * size, -1))
+    return lower + np.tril(lower, -1).T
+
+
+def _doubts(problem: Problem, tau: float) -> list[str]:
+    if problem.spread <= 100 * problem.rounding:
+        return [f"At tau = {tau:g} the columns fit y exactly, so the intervals mean nothing."]
+    beyond = _effective_rows(problem) * min(tau, 1 - tau) / problem.rows.d
+    if beyond >= _TAIL_ROWS:
+        return []
+    return [
+        f"At tau = {tau:g} only {beyond:.1f} rows a coefficient lie beyond the quantile, so the "
+        "sandwich intervals are rough. Use fewer columns or more rows."
+    ]
+
+
+def _ties(problem: Problem, tau: float, residuals: Floats) -> list[str]:
+    """Warn if more rows sit on the fit than sampling noise would carry it past."""
+    n, d = problem.rows.n, problem.rows.d
+    tied = np.count_nonzero(np.abs(residuals) <= 1e-7 * problem.spread + problem.rounding)
+    if tied - d <= 2 * np.sqrt(tau * (1 - tau) * n * d):
+        return []
+    return [
+        f"At tau = {tau:g}, {tied / n:.1%} of the outcomes tie with their fitted quantile. The "
+        "estimate sticks to such heaps, and the sandwich intervals, which assume a density, are "
+        "rough. A smoothed fit (conquer) is less affected."
+    ]
+
+
+def _blank_unidentified(fit: SandwichFit, problem: Problem, targets: Ints) -> None:
+    contrasts = sparse.eye_array(fit.coef.shape[1], format="csr")[targets]
+    unknown = ~problem.basis.identifies(contrasts)
+    if unknown.any():
+        blank = np.tile(unknown, len(fit.coef))
+        fit.covariance[blank] = fit.covariance[..., blank] = np.nan
+        fit.warnings.append(
+            f"{unknown.sum()} of the targets are collinear with other columns: their estimates "
+            "are arbitrary and have no interval. Drop the redundant columns."
+        )
