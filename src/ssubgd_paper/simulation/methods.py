@@ -61,7 +61,7 @@ def method(name: str, settings: dict[str, Any]) -> Method:
         case "QR" if _uses_r(settings["qr_engine"]):
             return Method("qr_r:infer", quantile, (8000, 300, 9), copies=9, row_bytes=600)
         case "QR":
-            return Method("qr_python:infer", quantile, (3000, 100, 1), copies=4, row_bytes=200)
+            return Method("qr_python:infer", quantile, (500, 25, 0.25), copies=1.5, row_bytes=200)
         case "CONQUER-plugin":
             return Method("conquer_plugin:infer", quantile, (200, 10, 0.08), 1.2, row_bytes=80)
         case "CONQUER-bootstrap":
