@@ -1,0 +1,1 @@
+"""The comparison with the paper, the report and the provenance record."""
