@@ -6,6 +6,7 @@ quantile. Weights are sampling weights: they enter H once and J twice.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import combinations_with_replacement
 from statistics import NormalDist
 
 import numpy as np
@@ -183,7 +184,7 @@ def _assemble(
         return np.concatenate([(bread * product(k, k)).sum(0) for k, bread in enumerate(breads)])
     count, size = len(breads), breads[0].shape[1]
     blocks = np.zeros((count, size, count, size))
-    for j, k in zip(*np.tril_indices(count), strict=True):
+    for k, j in combinations_with_replacement(range(count), 2):
         blocks[j, :, k] = breads[j].T @ product(j, k)
     lower = np.tril(blocks.reshape(count * size, -1))
     return lower + np.tril(lower, -1).T

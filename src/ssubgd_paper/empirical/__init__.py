@@ -1,0 +1,1 @@
+"""The wage study, from the cleaned workers to the estimates files."""

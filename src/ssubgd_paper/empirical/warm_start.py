@@ -1,0 +1,72 @@
+"""Where each quantile's pass starts, and how long its first step is."""
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ssubgd._conquer import conquer
+from ssubgd._paper_path import rule_of_thumb_step
+from ssubgd._rows import Floats, Rows
+from ssubgd_paper.empirical.model import load_design
+from ssubgd_paper.empirical.store import save_arrays
+from ssubgd_paper.seeds import seed_for
+
+_SMALLEST_SUBSAMPLE = 100
+_TOLERANCE = 1e-3
+
+
+class WarmStart(NamedTuple):
+    """One entry a quantile."""
+
+    tau: Floats
+    coef: Floats
+    gamma0: Floats
+    seconds: Floats
+
+
+def write_warm_start(
+    design: Path,
+    start: Path,
+    sample: str,
+    seed: int,
+    quantiles: list[float],
+    warm_start_share: float,
+    sigma_share: float,
+) -> None:
+    rows = load_design(design)
+    # An untimed start loads or compiles the kernels.
+    warm_start(rows, quantiles[:1], seed, (sample, 0), min(warm_start_share, 0.01))
+    found = warm_start(rows, quantiles, seed, (sample, 0), warm_start_share, sigma_share)
+    save_arrays(start, **found._asdict())
+
+
+def warm_start(
+    rows: Rows,
+    quantiles: Sequence[float],
+    seed: int,
+    identity: tuple[int | str, ...] = (),
+    share: float = 0.1,
+    sigma_share: float = 0.01,
+) -> WarmStart:
+    """conquer on a fresh subsample for each quantile, and the step rule on another.
+
+    A quantile's draws do not depend on which other quantiles are asked for.
+    """
+    coefs, steps, seconds = [], [], []
+    for tau in quantiles:
+        began = time.perf_counter()
+        rng = np.random.default_rng(seed_for(seed, "warm start", *identity, str(float(tau))))
+        coefs.append(conquer(_subsample(rows, share, rng), tau, tolerance=_TOLERANCE))
+        few = _subsample(rows, sigma_share, rng)
+        few = few if np.ptp(few.y) else rows
+        steps.append(rule_of_thumb_step(float(np.sqrt(np.cov(few.y, aweights=few.weights))), tau))
+        seconds.append(time.perf_counter() - began)
+    return WarmStart(np.array(quantiles), np.array(coefs), np.array(steps), np.array(seconds))
+
+
+def _subsample(rows: Rows, share: float, rng: np.random.Generator) -> Rows:
+    size = min(rows.n, max(_SMALLEST_SUBSAMPLE, round(share * rows.n)))
+    return rows.take(np.sort(rng.choice(rows.n, size, replace=False, shuffle=False)))
