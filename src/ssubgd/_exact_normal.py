@@ -1,5 +1,6 @@
 """Weighted normal equations, factorised by LAPACK or, where that saves work, along their zeros."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,11 @@ class SparseNormal:
         add_gram(Rows(X, weights), weights, self._gram)
         _factor(self._gram, *self._by_row, *self._factors(), self._tolerance)
 
+    def factor_entries(self, places: tuple[Ints, Ints], entries: Floats) -> None:
+        """Factorise the matrix that has these entries in its lower triangle."""
+        self._gram[places] = entries
+        _factor(self._gram, *self._by_row, *self._factors(), self._tolerance)
+
     def solve(self, vector: Floats) -> Floats:
         vector = vector.copy()
         _forward(*self._factors(), vector)
@@ -78,6 +84,24 @@ class SparseNormal:
 
 
 Normal = DenseNormal | SparseNormal
+
+
+class PatternSolver:
+    """A sparse factorisation for `conquer` on any rows of `X`. Each call replaces the last."""
+
+    def __init__(self, X: Any) -> None:
+        self._order = elimination_order(X)
+        self._rank = np.argsort(self._order)
+        self._normal = SparseNormal(X[:, self._order])
+        self._below = np.nonzero(_pattern(X))
+        diagonal = np.arange(X.shape[1])
+        first, second = (self._rank[np.append(part, diagonal)] for part in self._below)
+        self._places = np.maximum(first, second), np.minimum(first, second)
+
+    def __call__(self, lower: Floats, ridge: Floats) -> Callable[[Floats], Floats]:
+        entries = np.append(lower[self._below], lower.diagonal() + ridge)
+        self._normal.factor_entries(self._places, entries)
+        return lambda vector: self._normal.solve(vector[self._order])[self._rank]
 
 
 def elimination_order(X: Any) -> Ints:

@@ -1,4 +1,4 @@
-"""From the cleaned workers to the estimates files. Samples with the same years share their fits."""
+# From the cleaned workers to the estimates files. Samples with the same years share their fits.
 
 from ssubgd_paper.empirical.samples import list_samples
 
@@ -7,7 +7,9 @@ POOLED_SAMPLES = [sample for sample in SAMPLES if sample["grouping"] == "five_ye
 SAMPLE_YEARS = {sample["key"]: sample["years"] for sample in SAMPLES}
 ESTIMATION, CLEANING = SETTINGS["estimation"], SETTINGS["cleaning"]
 QUANTILES = sorted(ESTIMATION["quantiles"])
-AGE_GROUPS = list(range(CLEANING["min_age"], CLEANING["max_age"] + 1, ESTIMATION["age_group_years"]))
+AGE_GROUPS = list(
+    range(CLEANING["min_age"], CLEANING["max_age"] + 1, ESTIMATION["age_group_years"])
+)
 DRAWS = {"sample": lambda wildcards: wildcards.sample, "seed": SETTINGS["seed"]}
 SUBSAMPLES = {name: ESTIMATION[name] for name in ("warm_start_share", "sigma_share")}
 # The stand-in's premiums are the truth only for the model that generates it.
@@ -197,7 +199,11 @@ rule collect_premiums:
         RUN_STEP
 
 
-for stage, members in {"sensitivity": POOLED_SAMPLES, "row_orders": SAMPLES, "exact": SAMPLES}.items():
+for stage, members in {
+    "sensitivity": POOLED_SAMPLES,
+    "row_orders": SAMPLES,
+    "exact": SAMPLES,
+}.items():
 
     rule:
         name:
