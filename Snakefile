@@ -15,18 +15,20 @@ include: "workflow/rules/report.smk"
 
 
 rule all:
+    default_target: True
     input:
         EMPIRICAL_OUTPUTS,
         SIMULATION_OUTPUTS,
         REPORT_OUTPUTS,
-    default_target: True
 
 
 rule empirical:
     input:
         EMPIRICAL_OUTPUTS,
+        f"{OUT}/provenance_empirical.json",
 
 
 rule simulation:
     input:
         SIMULATION_OUTPUTS,
+        f"{OUT}/provenance_simulation.json",

@@ -10,8 +10,8 @@ from collections import deque
 from collections.abc import Callable
 
 import numpy as np
-from numba import float64
-from scipy import linalg
+from numba import float64, njit
+from scipy import linalg, special
 
 from ssubgd._errors import NonFiniteError, ReliabilityWarning
 from ssubgd._jit import kernel, reads
@@ -19,9 +19,13 @@ from ssubgd._linear import add_gram, blocks, combination, fitted, gathered
 from ssubgd._rows import Floats, Rows, RowSource, collect
 
 Solver = Callable[[Floats], Floats]
+Factoriser = Callable[[Floats, Floats], Solver]
 
 _MAX_ITERATIONS = 300
 _RARE_SHARE = 0.25
+_REACH, _NODES_PER_UNIT = 8, 64
+_NODES = np.linspace(-_REACH, _REACH, 2 * _REACH * _NODES_PER_UNIT + 1)
+_NORMAL = np.column_stack([special.ndtr(_NODES), np.exp(-(_NODES**2) / 2) / math.sqrt(2 * math.pi)])
 
 
 def default_bandwidth(n: int, regressors: int) -> float:
@@ -36,8 +40,13 @@ def conquer(
     bandwidth: float | None = None,
     start: Floats | None = None,
     tolerance: float = 1e-4,
+    factorise: Factoriser | None = None,
 ) -> Floats:
-    """The smoothed estimate, to about `tolerance` residual spreads in its fitted values."""
+    """The smoothed estimate, to about `tolerance` residual spreads in its fitted values.
+
+    `factorise` can replace the dense Cholesky factorisation with one that knows X's pattern.
+    """
+    factorise = factorise or _solver
     h = default_bandwidth(source.n, source.d - 1) if bandwidth is None else bandwidth
     sparse = next(source.chunks()).is_sparse
     head = gathered(collect(source, min(source.n, 10**6 if sparse else max(2000, 8 * source.d))))
@@ -47,7 +56,7 @@ def conquer(
     if start is None or not sparse:
         gram = np.zeros((source.d, source.d))
         add_gram(head, head.weights, gram)
-        solve = _solver(gram, ridge)
+        solve = factorise(gram, ridge)
         start = _least_squares_start(head, tau, solve) if start is None else start
     if not sparse:
         # A dense Hessian costs as much as many gradients, so begin with the head's Gram matrix.
@@ -59,7 +68,7 @@ def conquer(
     pairs: deque[tuple[Floats, Floats]] = deque(maxlen=8)
     for iteration in range(_MAX_ITERATIONS):
         if iteration % 3 == 0 if sparse else iteration % 12 == 11:
-            solve = _hessian_solver(source, coef, h, ridge, loss / mass)
+            solve = _hessian_solver(source, coef, h, ridge, loss / mass, factorise)
         direction = -_two_loop(gradient, pairs, solve)
         decrement = -gradient @ direction
         # The loss itself is of the order of the residual spread.
@@ -143,14 +152,14 @@ def _gram_preconditioner(
 
 
 def _hessian_solver(
-    source: RowSource, coef: Floats, h: float, ridge: Floats, spread: float
+    source: RowSource, coef: Floats, h: float, ridge: Floats, spread: float, factorise: Factoriser
 ) -> Solver:
     hessian = np.zeros((source.d, source.d))
     for block in blocks(source):
         curvature = block.y - fitted(block, coef)
         _curvature(curvature, _weights(block), h)
         add_gram(block, curvature, hessian)
-    solve = _solver(hessian, ridge * 0.1 / spread)
+    solve = factorise(hessian, ridge * 0.1 / spread)
     return lambda vector: solve(vector) * source.n
 
 
@@ -181,20 +190,28 @@ def _two_loop(gradient: Floats, pairs: deque[tuple[Floats, Floats]], solve: Solv
     return vector
 
 
+@njit(inline="always")
+def _normal(u: float) -> tuple[float, float]:
+    """The normal distribution and density to 1e-9, by series from a table: faster than erfc."""
+    u = min(u, _REACH) if u > -_REACH else -_REACH  # a NaN must not index the table
+    node = int((u + _REACH) * _NODES_PER_UNIT + 0.5)
+    x = node / _NODES_PER_UNIT - _REACH
+    e = u - x
+    a1, a2, a3 = -x * e, (x * x - 1) * e * e / 2, (3 - x * x) * x * e * e * e * (1 / 6)
+    distribution, density = _NORMAL[np.uint64(node), 0], _NORMAL[np.uint64(node), 1]
+    distribution += density * e * (1 + a1 / 2 + a2 * (1 / 3) + a3 / 4)
+    return distribution, density * (1 + a1 + a2 + a3)
+
+
 @kernel(reads(float64), float64[::1], reads(float64), float64, float64)
 def _loss_and_scores(y: Floats, values: Floats, weights: Floats, tau: float, h: float) -> float:
     """Return the summed loss, and replace the fitted `values` by the smoothed scores."""
-    loss = 0.0
+    loss, inverse = 0.0, 1 / h
     for i in range(len(y)):
         residual = y[i] - values[i]
-        u = residual / h
-        if abs(u) < 8:
-            score = tau - 0.5 * math.erfc(u / math.sqrt(2))
-            loss += weights[i] * h * math.exp(-0.5 * u * u) / math.sqrt(2 * math.pi)
-        else:
-            score = tau - np.float64(u < 0)
-        values[i] = weights[i] * score
-        loss += values[i] * residual
+        below, density = _normal(-residual * inverse)
+        values[i] = weights[i] * (tau - below)
+        loss += values[i] * residual + weights[i] * h * density
     return loss
 
 
@@ -204,7 +221,7 @@ def _curvature(residuals: Floats, weights: Floats, h: float) -> None:
 
     Far from every residual the loss is flat, and an undamped Newton step would be endless.
     """
+    inverse = 1 / h
     for i in range(len(residuals)):
-        u = abs(residuals[i]) / h
-        kernel_value = math.exp(-0.5 * u * u) / math.sqrt(2 * math.pi) if u < 8 else 0.0
-        residuals[i] = weights[i] * (kernel_value + 0.03 / (1 + u)) / h
+        u = abs(residuals[i]) * inverse
+        residuals[i] = weights[i] * (_normal(u)[1] + 0.03 / (1 + u)) * inverse

@@ -19,6 +19,7 @@ class Iterate:
         self._constants = padded_zeros(2, len(tau))
         self._constants[:, : len(tau)] = tau, gain
         self.tau, self.gain = np.array(tau, dtype=float), np.array(gain, dtype=float)
+        self._staged = padded_zeros(4, start.shape[1])
         self._lay_out(start, np.zeros(start.shape), sparse=False)
 
     def _lay_out(self, b: Floats, lag: Floats, sparse: bool) -> None:
@@ -43,7 +44,7 @@ class Iterate:
         if self._sparse:
             sparse_steps(rows.X.indptr, rows.X.indices, rows.X.data, *arguments)
         else:
-            dense_steps(rows.X, *arguments)
+            dense_steps(rows.X, *arguments, self._staged)
         self.n += rows.n
         return moves, fits
 

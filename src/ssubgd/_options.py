@@ -117,7 +117,7 @@ def _for_each_quantile(name: str, value: Any, shape: tuple[int, ...]) -> Floats:
     array = as_floats(name, value)
     if array.shape not in (shape, shape[1:]):
         raise InputError(
-            f"{name} has shape {array.shape}; it needs {shape[1:]}, or {shape} to differ by quantile."
+            f"{name} has shape {array.shape}, but needs {shape[1:]}, or {shape} to vary by tau."
         )
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN or infinity.")

@@ -199,17 +199,25 @@ class Result:
         state = {field.name.lstrip("_"): getattr(self, field.name) for field in fields(self)}
         _storage.write(path, state | {"engine": self._engine.state()})
 
-    def __repr__(self) -> str:
+    def summary(self, level: float = 0.95) -> str:
+        """The printed table. Printing the result itself adds the warnings."""
         counts = f"{self.n:,} rows{' (weighted)' if self._weighted else ''}"
-        counts += f", {self.n_dropped:,} dropped for missing values" if self.n_dropped else ""
-        lines = [f"Method: {self._title()} (95%)", f"Data:   {counts}; {len(self.terms):,} columns"]
-        for tau, rows in self.tidy().groupby("tau", sort=False):
+        if self.n_dropped:
+            counts += f", {self.n_dropped:,} dropped for missing values"
+            counts += " or zero weight" if self._weighted else ""
+        lines = [
+            f"Method: {self._title()} ({100 * level:g}%)",
+            f"Data:   {counts}; {len(self.terms):,} columns",
+        ]
+        for tau, rows in self.tidy(level).groupby("tau", sort=False):
             table = rows.drop(columns="tau").set_index("term").rename_axis(None)
             table["p_value"] = [f"{p:.4f}" if not p < 1e-4 else "<0.0001" for p in table.p_value]
             lines += ["", f"tau = {tau:g}", table.to_string(float_format=_digits_for(table))]
-        for warning in self.warnings:
-            lines += ["", textwrap.fill(f"Warning: {warning}", 100, break_on_hyphens=False)]
         return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        notes = [textwrap.fill(f"Warning: {w}", 100, break_on_hyphens=False) for w in self.warnings]
+        return "\n\n".join([self.summary(), *notes])
 
     def _title(self) -> str:
         return _TITLES[self.method].format(self.recipe)

@@ -49,8 +49,8 @@ def partial_sums(columns: Floats, moves: Floats, seen: int, sums: Floats, out: F
     """Follow the targets through a block of rows, and write each S_i to `out`."""
     count, targets = columns.shape
     size = sums.shape[1]
-    if size <= 4:
-        # So few sums stay in registers.
+    if size <= 24:
+        # Too few to vectorise: take them one by one, in registers.
         for at in range(size):
             k, j = divmod(at, targets)
             deviation, partial, moment = sums[DEVIATION, at], sums[PARTIAL, at], 0.0

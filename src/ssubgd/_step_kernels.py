@@ -64,7 +64,7 @@ def fill_rates(first: int, a: float, rates: Floats) -> None:
         done += len(run)
 
 
-@kernel(reads(float64, 2), *_STEP_ARGUMENTS)
+@kernel(reads(float64, 2), *_STEP_ARGUMENTS, _MATRIX)
 def dense_steps(
     X: Floats,
     rows: Ints,
@@ -77,45 +77,56 @@ def dense_steps(
     lag: Floats,
     moves: Floats,
     fits: Floats,
+    staged: Floats,
 ) -> None:
-    """`b` and `lag` have a padded row for each quantile; the lanes run across columns."""
-    d, quantiles, last = X.shape[1], len(b), len(rows) - 1
-    whole = d - d % WIDTH
-    ahead = 2 + 512 // d
-    fitted = np.zeros(quantiles)
-    for k in range(quantiles):
-        for j in range(d):
-            fitted[k] += X[rows[0], j] * b[k, j]
-    for t in range(len(rows)):
-        row, following, later = (
-            rows[t] * d,
-            rows[min(t + 1, last)] * d,
-            rows[min(t + ahead, last)] * d,
-        )
-        prefetch(X, later + whole)
+    """`b` and `lag` have a padded row for each quantile; the lanes run across columns.
+
+    Rows go in pairs, which halves the stores that bound the loop: the second row's fit is its
+    dot product with the old b, plus the first row's move times the two rows' own dot product.
+    `staged` is four padded rows of zeros, for aligned copies of this pair and the next.
+    """
+    d, width, last = X.shape[1], b.shape[1], len(rows) - 1
+    ahead = 4 + 512 // d
+    dots, overlap = np.zeros((len(b), 2)), 0.0
+    # The round before the first pair moves nothing, and leaves that pair's dot products.
+    for t in range(-2, len(rows), 2):
+        pair, next_pair = (t & 2) * width, (~t & 2) * width
+        first, second = rows[min(t + 2, last)] * d, rows[min(t + 3, last)] * d
+        later, latest = rows[min(t + ahead, last)] * d, rows[min(t + ahead + 1, last)] * d
+        products = repeat(0.0)
+        for j in range(0, d, WIDTH):
+            prefetch(X, later + j)
+            x0, x1 = load_first(X, first + j, d - j), load_first(X, second + j, d - j)
+            store(staged, next_pair + j, x0)
+            store(staged, next_pair + width + j, x1)
+            products = multiply_add(x0, x1, products)
         prefetch(X, later + d - 1)
-        for k in range(quantiles):
-            psi = weights[t] * (constants[TAU, k] - np.float64(y[t] <= fitted[k]))
-            move = constants[GAIN, k] * rates[t] * psi
-            moves[t, k], fits[t, k] = move, fitted[k]
-            to_b, to_lag = repeat(move), repeat((seen + t) * move)
-            # One loop applies this row and takes the next row's dot product.
-            at, dot = k * b.shape[1], repeat(0.0)
-            for j in range(0, whole, WIDTH):
-                if k == 0:
-                    prefetch(X, later + j)
-                x = load(X, row + j)
-                moved = multiply_add(to_b, x, load(b, at + j))
-                store(b, at + j, moved)
-                store(lag, at + j, multiply_add(to_lag, x, load(lag, at + j)))
-                dot = multiply_add(moved, load(X, following + j), dot)
-            if whole < d:
-                x = load_first(X, row + whole, d - whole)
-                moved = multiply_add(to_b, x, load(b, at + whole))
-                store(b, at + whole, moved)
-                store(lag, at + whole, multiply_add(to_lag, x, load(lag, at + whole)))
-                dot = multiply_add(moved, load_first(X, following + whole, d - whole), dot)
-            fitted[k] = total(dot)
+        prefetch(X, latest + d - 1)
+
+        for k in range(len(b)):
+            tau, gain, move0, move1 = constants[TAU, k], constants[GAIN, k], 0.0, 0.0
+            if t >= 0:
+                fit = dots[k, 0]
+                move0 = gain * rates[t] * (weights[t] * (tau - np.float64(y[t] <= fit)))
+                moves[t, k], fits[t, k] = move0, fit
+            if 0 <= t < last:
+                u, fit = t + 1, dots[k, 1] + move0 * overlap
+                move1 = gain * rates[u] * (weights[u] * (tau - np.float64(y[u] <= fit)))
+                moves[u, k], fits[u, k] = move1, fit
+            to_b0, to_lag0 = repeat(move0), repeat((seen + t) * move0)
+            to_b1, to_lag1 = repeat(move1), repeat((seen + t + 1) * move1)
+            dot0 = dot1 = repeat(0.0)
+            for j in range(0, width, WIDTH):
+                if k == 0:  # asked for all at once, the two rows' lines would queue
+                    prefetch(X, latest + j)
+                x0, x1, at = load(staged, pair + j), load(staged, pair + width + j), k * width + j
+                moved = multiply_add(to_b1, x1, multiply_add(to_b0, x0, load(b, at)))
+                store(b, at, moved)
+                store(lag, at, multiply_add(to_lag1, x1, multiply_add(to_lag0, x0, load(lag, at))))
+                dot0 = multiply_add(moved, load(staged, next_pair + j), dot0)
+                dot1 = multiply_add(moved, load(staged, next_pair + width + j), dot1)
+            dots[k, 0], dots[k, 1] = total(dot0), total(dot1)
+        overlap = total(products)
 
 
 @kernel(reads(int32), reads(int32), _VECTOR, *_STEP_ARGUMENTS)

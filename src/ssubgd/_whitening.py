@@ -1,4 +1,4 @@
-"""A change of coordinates z = W x with uncorrelated columns of unit size, which finds collinearity."""
+"""Coordinates z = W x with uncorrelated columns of unit size, and the columns that have none."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -108,7 +108,7 @@ def _rescaling(pilot: Rows) -> Whitening | None:
 
 
 def whiten(source: RowSource, is_sparse: bool) -> Whitening:
-    """The inverse Cholesky factor of the Gram matrix, without the later of any collinear columns."""
+    """The Gram matrix's inverse Cholesky factor, without the later of any collinear columns."""
     gram = _gram(blocks(source), source.d) / source.n
     size = np.sqrt(gram.diagonal())
     kept = np.flatnonzero(size)

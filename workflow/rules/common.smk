@@ -1,4 +1,4 @@
-"""Settings and names that every stage uses."""
+# Settings and names that every stage uses.
 
 import sys
 from pathlib import Path
