@@ -129,7 +129,8 @@ def run(command: click.Command) -> None:
         sys.exit(error.exit_code)
     except click.UsageError as error:
         hint = f" See '{error.ctx.command_path} --help'." if error.ctx else ""
-        _fail(error.format_message() + hint, error.exit_code)
+        message = error.format_message()
+        _fail(message + ("" if message.endswith((".", "?")) else ".") + hint, error.exit_code)
     except (InputError, OSError) as error:
         _fail(str(error), 1)
     except MemoryError:

@@ -62,7 +62,8 @@ def quantreg(
     if not isinstance(weights, str | None):
         raise InputError("With a formula, `weights` is the name of a column of the data.")
     source = Data(data, mentioned_names(formula), encoding, decimal)
-    with ExitStack() as cleanup:
+    with ExitStack() as cleanup, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ReliabilityWarning)
         model, sample = _read(formula, weights, source, _order(shuffle, seed), cleanup)
         rows, names = sample.rows, sample.design.names
         options: dict[str, Any] = {
@@ -81,9 +82,11 @@ def quantreg(
             result = fit_source(rows, names, tau, **options)
     result.n_dropped = sample.dropped
     result.formula_state = model.state(sample.design)
-    for warning in model.warnings():
-        result._notes.append(warning)
-        warnings.warn(warning, ReliabilityWarning, stacklevel=2)
+    notes = list(model.warnings())
+    result._notes.extend(notes)
+    # Raised again, so that they point at the caller's line.
+    for warning in [*(entry.message for entry in caught), *map(ReliabilityWarning, notes)]:
+        warnings.warn(warning, stacklevel=2)
     return result
 
 

@@ -173,7 +173,7 @@ class Factor:
         columns = {name: batch.columns[name] for name in self.expression.variables}
         if self._anchor is None:
             self._anchor = {name: c.iloc[:1].copy() for name, c in columns.items()}, value.at([0])
-        if self.expression.is_column:
+        if self.expression.is_elementwise:
             return True
         first, first_value = self._anchor
         rows = {batch.n // 2, batch.n - 1}

@@ -61,6 +61,7 @@ class Expression:
         looked_up = (_column_name(node) for node in ast.walk(tree))
         self.variables = list(dict.fromkeys(name for name in looked_up if name is not None))
         self.is_column = _column_name(tree) is not None
+        self.is_elementwise = _is_elementwise(tree)
 
     def evaluate(self, columns: Columns, states: TransformStates, **more: Any) -> Any:
         try:
@@ -173,6 +174,18 @@ def _column_name(node: ast.AST) -> str | None:
         case ast.Subscript(value=ast.Name(id="_columns"), slice=ast.Constant(value=str(name))):
             return name
     return None
+
+
+def _is_elementwise(node: ast.expr) -> bool:
+    """True where the form alone shows that each row is computed by itself."""
+    match node:
+        case ast.BinOp(left, operator, right) if not isinstance(operator, ast.MatMult):
+            return _is_elementwise(left) and _is_elementwise(right)
+        case ast.Compare(left, [test], [right]) if not isinstance(test, ast.In | ast.NotIn):
+            return _is_elementwise(left) and _is_elementwise(right)
+        case ast.Call(ast.Name("I" | "C" | "log" | "exp" | "sqrt"), [inner], []):
+            return _is_elementwise(inner)
+    return isinstance(node, ast.Constant) or _column_name(node) is not None
 
 
 class _Rewriter(ast.NodeTransformer):

@@ -132,8 +132,11 @@ class TextTable:
         return _Cells(dict(zip(positions, arrays, strict=True)), lines)
 
     def _read_with_arrow(self, block: bytes, positions: list[int], numeric: set[int]) -> pa.Table:
+        # Arrow's threads abort the process if they free Python's memory while Python is exiting.
+        copy = pa.allocate_buffer(len(block))
+        memoryview(copy).cast("B")[:] = block
         return arrow_csv.read_csv(
-            pa.BufferReader(block),
+            pa.BufferReader(copy),
             arrow_csv.ReadOptions(
                 column_names=[str(p) for p in range(len(self.names))],
                 block_size=MAX_LINE_BYTES + 1,

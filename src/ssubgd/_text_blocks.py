@@ -36,7 +36,7 @@ _NOT_TABLE = {
     rb"\s*<\?xml": "an XML document. Give the data as CSV, Stata or Parquet",
     rb'\s*(\[\s*)?\{\s*"': "JSON. Give the data as CSV, Stata or Parquet",
     rb"version https://git-lfs": "a Git LFS pointer. Fetch the data with 'git lfs pull'",
-    rb"(?s).*\x00": "neither text nor a format that can be read. Give CSV, Stata or Parquet",
+    rb"([^\x00]*\x00){3}": "neither text nor a format that can be read. Give CSV, Stata or Parquet",
 }
 
 

@@ -29,7 +29,7 @@ def ssubgd() -> None:
 ssubgd.add_command(fit)
 
 
-# -d is not declared, because click would pick the letter out of Snakemake's bundled short options.
+# No short options here: click would pick their letters out of Snakemake's, as in -Cseed=1.
 @ssubgd.command(
     epilog=_EXAMPLES,
     context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]},
@@ -54,7 +54,12 @@ def replicate(directory: Path, arguments: tuple[str, ...]) -> None:
     project = project_folder()
     fixed = ["--snakefile", str(project / "Snakefile"), "--directory", str(directory.absolute())]
     try:
-        parser, options = cli.parse_args([*fixed, *_with_shipped_files(arguments, project)])
+        given = [*fixed, *_with_shipped_files(arguments, project)]
+        # Snakemake would answer a mistyped option with two screens of usage.
+        checker = cli.get_argument_parser()
+        checker.error = click.get_current_context().fail
+        checker.parse_args(given)
+        parser, options = cli.parse_args(given)
         settings = cli.parse_config(options.config)
     except (ValueError, cli.CliException) as error:
         raise InputError(str(error)) from None

@@ -97,7 +97,7 @@ REFUSED = {
     "blank": ("\n ,\n", "is empty|no column"),
     "web page": ("\n<!DOCTYPE html>\n<html>", "a web page"),
     "excel": (workbook(), "spreadsheet workbook"),
-    "binary": (bytes(range(256)), "neither text"),
+    "binary": (bytes(range(256)) * 4, "neither text"),
     "cut gzip": (gzip.compress(CLEAN.encode())[:-12], "gzip file is cut off"),
     "damaged gzip": (gzip.compress(CLEAN.encode())[:-8] + bytes(8), "gzip file is damaged"),
     "cut utf-16": (CLEAN.encode("utf-16")[:-1], "not valid utf-16-le"),

@@ -1,0 +1,105 @@
+import io
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import ssubgd
+from ssubgd_paper import cli
+
+pytestmark = pytest.mark.filterwarnings("ignore::ssubgd.ReliabilityWarning")
+
+
+@pytest.fixture
+def command(monkeypatch, capsys, tmp_path, frame):
+    monkeypatch.chdir(tmp_path)
+    frame.to_csv("a b.csv")
+
+    def command(*arguments):
+        monkeypatch.setattr(sys, "argv", ["ssubgd", *arguments])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return stop.value.code or 0, *capsys.readouterr()
+
+    return command
+
+
+def test_each_format_has_the_librarys_numbers_and_names_the_method(command, frame):
+    result = ssubgd.quantreg("y ~ x + z", frame, [0.25, 0.5], targets="x", weights="w", seed=4)
+    expected = result.tidy(0.9)
+    arguments = ["fit", "a b.csv", "--formula", "y ~ x + z", "--tau", "0.25", "--tau", "0.5"]
+    arguments += ["--target", "x", "--weights", "w", "--seed", "4", "--level", "0.9"]
+
+    status, out, _ = command(*arguments, "--format", "csv")
+    table = pd.read_csv(io.StringIO(out))
+    pd.testing.assert_frame_equal(table[expected.columns], expected)
+    assert (status, set(table.method), set(table.recipe)) == (0, {"ssubgd"}, {"auto"})
+
+    content = json.loads(command(*arguments, "--format", "json")[1])
+    pd.testing.assert_frame_equal(pd.DataFrame(content["estimates"]), expected)
+    assert (content["method"], content["n"], content["level"]) == ("ssubgd", len(frame), 0.9)
+
+    out = command(*arguments)[1]
+    assert "S-subGD" in out and "90%" in out and "tau = 0.25" in out
+
+
+def test_warnings_go_to_stderr_once_and_json_stays_valid(command):
+    arguments = ["fit", "a b.csv", "-f", "y ~ x + I(2 * x)", "--format"]
+    status, out, err = command(*arguments, "json")
+    content = json.loads(out, parse_constant=pytest.fail)
+    assert status == 0 and content["estimates"][2]["estimate"] is None
+    assert content["warnings"] and err == "".join(f"Warning: {w}\n" for w in content["warnings"])
+    assert command(*arguments, "table")[2] == err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected_status", "message"),
+    [
+        (["fit", "absent.csv", "-f", "y ~ x"], 1, "absent.csv: no such file"),
+        (["fit", "a b.csv", "-f", "y ~ x +"], 1, "Cannot read the formula"),
+        (["fit", "a b.csv", "-f", "y ~ age"], 1, "has no column 'age'"),
+        (["fit", "a b.csv", "-f", "y ~ x", "--tau", "50"], 2, "'--tau'"),
+        (["fit", "a b.csv", "-f", "y ~ x", "--tau", "nan"], 1, "tau must be"),
+        (["fit", "a b.csv"], 2, "--formula"),
+        (["fti"], 2, "No such command"),
+        (["replicate"], 2, "--directory"),
+        (["replicate", "--directory", "out", "--configfile", "my.yaml"], 1, "no such config"),
+        (["replicate", "--directory", "out", "--config", "preset"], 1, "name=value"),
+        (["replicate", "--directory", "out", "--bogus"], 2, "--bogus"),
+    ],
+)
+def test_an_error_is_one_line_and_a_non_zero_exit(command, arguments, expected_status, message):
+    status, out, err = command(*arguments)
+    assert (status, out) == (expected_status, "")
+    assert err.startswith("Error: ") and message in err and err.count("\n") == 1
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, ssubgd_paper.cli; print({'numpy', 'snakemake'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_replicate_hands_snakemake_paths_that_hold_in_the_other_folder(
+    command, monkeypatch, tmp_path
+):
+    from snakemake import cli as snakemake
+
+    calls = []
+    monkeypatch.setattr(snakemake, "args_to_api", lambda options, _: calls.append(options) or True)
+    (tmp_path / "my.yaml").write_text("extract: ['raw/R&D, é.csv']\nprices: old.csv\n", "utf-8")
+    arguments = ["empirical", "--configfile", "my.yaml", "--config", "prices=new.csv", "seed=1"]
+    assert command("replicate", "--directory", "out", *arguments)[0] == 0
+    (options,) = calls
+    assert snakemake.parse_config(options.config) == {
+        "extract": [str(tmp_path / "raw/R&D, é.csv")],
+        "prices": str(tmp_path / "new.csv"),
+        "seed": 1,
+    }
+    assert Path(options.snakefile).is_file() and options.directory == tmp_path / "out"
+    assert list(options.targets) == ["empirical"] and options.cores >= 1
+
+    command("replicate", "-nc1", "--directory", "out", "--profile", "workflow/profiles/slurm")
+    assert calls[1].cores == 1 and calls[1].dryrun and calls[1].executor == "slurm"
