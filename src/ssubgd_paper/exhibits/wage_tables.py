@@ -57,7 +57,8 @@ def in_minutes(table: Table) -> Table:
 
     def converted(cell: Cell) -> Cell:
         if isinstance(cell, Number) and cell.quantity == "seconds":
-            return replace(cell, text=f"{cell.record['seconds'] / 60:.1f}")
+            tenths = (cell.record["seconds"] + 3) // 6  # halves round up, as in the paper
+            return replace(cell, text=f"{tenths / 10:.1f}")
         return cell
 
     rows = [replace(row, cells=[converted(cell) for cell in row.cells]) for row in table.rows]
@@ -106,7 +107,8 @@ def _premiums(
             at_tau = {fit["premium"]: fit for fit in fits if fit["tau"] == tau}
             ordered = [at_tau[premium] for premium in PREMIUMS]
             estimates = [number(fit, "estimate", ".4f") for fit in ordered]
-            time = number(ordered[0], "seconds", ".0f" if ordered[0]["seconds"] >= 10 else ".2f")
+            decimals = sum(ordered[0]["seconds"] < limit for limit in (10, 100))
+            time = number(ordered[0], "seconds", f".{decimals}f")
             rows.append(Row([marked_label(sample), *estimates, time]))
             rows.append(Row(["", *map(interval, ordered), ""]))
             values += [fit | {"warning": sample["warning"]} for fit in ordered]
