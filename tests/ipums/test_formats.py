@@ -74,7 +74,7 @@ def test_synthetic_and_real_files_do_not_mix(cleaned, stand_in, people):
         lambda text: text.replace(b"\n", b"\r\n"),
         lambda text: b"\xef\xbb\xbf" + text,
         lambda text: text.rstrip(),
-        lambda text: text + b"\n\n",
+        lambda text: text + b"\n  \n",
         lambda text: text.replace(b"1980010000", b"198001    "),
     ],
     ids=["blocks", "crlf", "bom", "no final newline", "blank lines at the end", "space padding"],
@@ -93,6 +93,9 @@ def test_harmless_changes_to_fixed_width(cleaned, stand_in, edited, change):
         (lambda text: text[:61_001] + b"x" + text[61_002:], "line 1,001: YEAR reads '1x80'"),
         (lambda text: text[:61_001] + b" " + text[61_002:], "line 1,001: YEAR reads '1 80'"),
         (lambda text: b"", "has no rows"),
+        (lambda text: text.decode().encode("utf-16"), "is not plain fixed-width text"),
+        (lambda text: text.replace(b"\n", b"\r\n", 5), "mixes kinds of line ending"),
+        (lambda text: text[:99] + text[99:].replace(b"\n", b"\r\n"), "mixes kinds of line ending"),
     ],
 )
 def test_damaged_fixed_width(cleaned, stand_in, edited, change, message):
@@ -115,6 +118,17 @@ def test_unusable_codebook(cleaned, edited, change, message):
         cleaned(edited(codebook=change), [1980])
 
 
+def test_a_cut_off_csv(cleaned, people):
+    path = people({}, {})
+    text = path.read_text()
+    assert "cut off" not in cleaned(path, [2019]).warnings
+    path.write_text(text[:-2])
+    assert "people.csv ends without the line break" in cleaned(path, [2019]).warnings
+    path.write_text(text[:-12])
+    with pytest.raises(InputError, match=r"people\.csv, line 3.*cut off"):
+        cleaned(path, [2019])
+
+
 def test_missing_codebook_and_cut_gzip(cleaned, stand_in, tmp_path):
     path = tmp_path / "usa_00003.dat.gz"
     path.write_bytes(stand_in.data.read_bytes()[:-3000])
@@ -130,7 +144,7 @@ def test_missing_codebook_and_cut_gzip(cleaned, stand_in, tmp_path):
 @pytest.mark.parametrize(
     ("rows", "without", "message"),
     [
-        ([{"SEX": "Male"}], ["RACE"], r"(?s)lacks RACE.*labels instead of .* SEX \('Male'\)"),
+        ([{"SEX": "Male"}], ["RACE"], r"(?s)lacks RACE.*labels or other text .* SEX \('Male'\)"),
         ([{}, {"AGE": "Less than 1 year old"}], [], r"AGE \('Less than 1 year old'\)"),
         ([{}, {"INCWAGE": -5}], [], "data row 2: INCWAGE is -5"),
         ([{"INCWAGE": 51.5}], [], "data row 1: INCWAGE is 51.5"),

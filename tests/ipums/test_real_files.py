@@ -75,7 +75,7 @@ def test_cleaning_gives_the_known_shares(real, cleaned, folder, year, kept, shar
         ("acs2018_fixed_width", [2018], r"lacks SEX, EDUCD, UHRSWORK, WKSWORK2\."),
         ("acs2015_five_year", [2015], r"lacks SEX, UHRSWORK, WKSWORK2\."),
         ("acs2010_stata", [2010], r"lacks UHRSWORK, STATEFIP, WKSWORK2\."),
-        ("acs2019_labels", [2019], r"(?s)lacks WKSWORK2\..*labels instead of numeric codes in SEX"),
+        ("acs2019_labels", [2019], r"(?s)lacks WKSWORK2\..*labels .* codes in SEX"),
     ],
 )
 def test_missing_variables_are_listed_at_once(real, cleaned, folder, years, message):

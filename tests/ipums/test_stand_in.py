@@ -90,6 +90,13 @@ def test_it_resembles_an_extract(generate, cleaned):
     assert {*result.counts.data, result.manifest["data"]} == {"synthetic"}
 
 
+def test_other_rules_void_the_planted_truth(cleaned, stand_in):
+    assert not cleaned(stand_in.data, [1980], race=[1, 2]).warnings
+    assert (
+        "college_educd, the planted" in cleaned(stand_in.data, [1980], college_educd=101).warnings
+    )
+
+
 def test_the_seed_alone_decides_the_bytes(generate):
     first, again, other = (generate([[2019]], 0.001, seed).read_bytes() for seed in (1, 1, 2))
     assert first == again != other

@@ -16,6 +16,11 @@ elif API["submit"] or API["extract_number"]:
     EXTRACT, CODEBOOKS = [f"{DOWNLOAD}.dat.gz"], [f"{DOWNLOAD}.xml"]
 else:
     EXTRACT, CODEBOOKS = [f"{STAND_IN}.dat.gz"], [f"{STAND_IN}.xml"]
+PRICES = str(Path(SETTINGS["prices"] or PUBLISHED / "pcepi_january.csv").expanduser())
+
+for name in [*EXTRACT, PRICES]:
+    if "{" in name:
+        raise WorkflowError(f"{name}: Snakemake takes braces for wildcards. Rename the file.")
 
 
 rule stand_in:
@@ -62,12 +67,9 @@ rule download:
 
 rule clean:
     input:
-        # Functions, so that braces in a user's file name are not taken for wildcards.
-        extract=lambda _: EXTRACT,
-        _codebooks=lambda _: CODEBOOKS,
-        prices=lambda _: str(
-            Path(SETTINGS["prices"] or PUBLISHED / "pcepi_january.csv").expanduser()
-        ),
+        extract=EXTRACT,
+        _codebooks=CODEBOOKS,
+        prices=PRICES,
     output:
         workers=f"{OUT}/clean/workers.parquet",
         counts=f"{OUT}/estimates/cleaning.csv",

@@ -70,7 +70,12 @@ def clean(
             writer = csv.DictWriter(file, list(table[0]), lineterminator="\n")
             writer.writeheader()
             writer.writerows(table)
-        warnings = [*_breaks(years), *ledger.doubts(synthetic, weighted_pools)]
+        warnings = [
+            *_breaks(years),
+            *(_planted_caveat(rules) if synthetic else ()),
+            *(doubt for file in files for doubt in file.doubts),
+            *ledger.doubts(synthetic, weighted_pools),
+        ]
         record = {
             "format_version": FORMAT_VERSION,
             "data": data,
@@ -151,6 +156,24 @@ def _breaks(years: Sequence[int]) -> Iterator[str]:
             "The pandemic disrupted the 2020 ACS. Its 1-year file has experimental weights, and "
             "the 2020 part of a 5-year file is specially weighted. Unweighted estimates get none "
             "of that correction; weighted or not, 2020 is not comparable with other years."
+        )
+
+
+def _planted_caveat(rules: Rules) -> Iterator[str]:
+    """The stand-in's wages are built for the default rules, and bear only some changes to them."""
+    departs = {
+        "min_age": rules.min_age != 18,
+        "max_age": rules.max_age > 65,
+        "min_hours": rules.min_hours < 30,
+        "min_weekly_wage": rules.min_weekly_wage != 62,
+        "college_educd": rules.college_educd != 65,
+        "exact_weeks_through": rules.exact_weeks_through != 2005,
+        "weeks_midpoints": rules.weeks_midpoints != [7, 20, 33, 43.5, 48.5, 51],
+    }
+    if changed := [f"cleaning.{name}" for name, differs in departs.items() if differs]:
+        yield (
+            f"With the change to {', '.join(changed)}, the planted premiums are no longer the "
+            "exact truth of the stand-in, and intervals need not cover them."
         )
 
 

@@ -28,6 +28,7 @@ _ALTERNATIVES = {
 class ExtractFile(Protocol):
     path: Path
     names: set[str]
+    doubts: list[str]
 
     def labelled(self, names: Sequence[str]) -> dict[str, str]:
         """An example from each of these variables that holds labels instead of codes."""

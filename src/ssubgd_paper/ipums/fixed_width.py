@@ -38,6 +38,7 @@ class FixedWidthFile:
         self._fields = codebook.fields
         self._width = max(field.stop for field in self._fields.values())
         self.names = set(self._fields)
+        self.doubts: list[str] = []
 
     def labelled(self, names: Sequence[str]) -> dict[str, str]:
         """No variable: this format always holds codes."""
@@ -68,14 +69,21 @@ class FixedWidthFile:
         with open_bytes(self.path) as stream:
             head = stream.read(len(codecs.BOM_UTF8) + self._width + 2)
             head = head.removeprefix(codecs.BOM_UTF8)
+            if b"\0" in head:
+                raise InputError(
+                    f"{self.path} is not plain fixed-width text: it may be zipped or saved as "
+                    "UTF-16. Use the file as IPUMS delivered it."
+                )
             ending = b"\r\n" if head[self._width :].startswith(b"\r\n") else b"\n"
             length = self._width + len(ending)
             size = max(BLOCK_BYTES // length, 2) * length
             done, block = 0, head + stream.read(size - len(head))
             while block:
                 following = stream.read(size)
-                if len(following) < size and not following.strip(b"\r\n"):
-                    block = block.rstrip(b"\r\n")
+                if len(following) < size and not following.strip():
+                    # Drop blank lines at the end, but not the last record's blank fields.
+                    last = block.find(ending, len(block.rstrip()))
+                    block = block[:last] if last >= 0 else block
                     block, following = block and block + ending, b""
                 content = np.frombuffer(block, dtype=np.uint8)
                 count = len(block) // length
@@ -90,10 +98,13 @@ class FixedWidthFile:
                 done, block = done + count, following
 
     def _wrong_width(self, block: bytes, ending: bytes, done: int, at_end: bool) -> InputError:
-        lines = block.removesuffix(ending).split(b"\n")
-        widths = [len(line.removesuffix(ending[:-1])) for line in lines]
+        if block.count(b"\r\n") != (block.count(b"\n") if ending == b"\r\n" else 0):
+            return InputError(
+                f"{self.path} mixes kinds of line ending. Use the file as IPUMS delivered it."
+            )
+        widths = [len(line) for line in block.removesuffix(ending).split(ending)]
         row = next((i for i, width in enumerate(widths) if width != self._width), 0)
-        cut_off = at_end and row == len(lines) - 1 and widths[row] < self._width
+        cut_off = at_end and row == len(widths) - 1 and widths[row] < self._width
         advice = (
             "The last line is cut off. Download or copy the file again."
             if cut_off

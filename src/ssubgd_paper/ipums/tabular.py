@@ -1,5 +1,6 @@
 """Read an IPUMS extract saved as CSV, Stata or Parquet."""
 
+import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -9,7 +10,9 @@ import pyarrow.compute as pc
 
 from ssubgd._columns import fold, shorten
 from ssubgd._errors import InputError
+from ssubgd._files import is_gzipped
 from ssubgd._tables import open_table
+from ssubgd._text import TextTable
 from ssubgd_paper.ipums.codebook import REORDER_RECTANGULAR
 from ssubgd_paper.ipums.codes import BLANK, Columns
 
@@ -19,8 +22,9 @@ _EXPECTED = ("YEAR", "SAMPLE", "SEX", "AGE", "RACE", "EDUCD", "UHRSWORK", "INCWA
 def labels_message(examples: dict[str, str]) -> str:
     listed = ", ".join(f"{name} ({shorten(label)})" for name, label in examples.items())
     return (
-        f"has labels instead of numeric codes in {listed}. Use the file as IPUMS delivers it, or "
-        "export it without value labels (Stata: export delimited, nolabel; R: zap_labels)."
+        f"has labels or other text instead of numeric codes in {listed}. Use the file as IPUMS "
+        "delivers it, or export it without value labels "
+        "(Stata: export delimited, nolabel; R: zap_labels)."
     )
 
 
@@ -33,6 +37,12 @@ class TabularFile:
         self.names = {fold(name).upper() for name in self._table.names}
         if "RECTYPE" in self.names and self.labelled(["RECTYPE"]).get("RECTYPE", "P")[0] in "Hh":
             raise InputError(f"{path}: {REORDER_RECTANGULAR}")
+        self.doubts: list[str] = []
+        if isinstance(self._table, TextTable) and _ends_in_a_digit(path):
+            self.doubts.append(
+                f"{path.name} ends without the line break that IPUMS writes, so its last value may "
+                "be cut off and later rows lost. Compare it with the original."
+            )
 
     def labelled(self, names: Sequence[str]) -> dict[str, str]:
         """An example from each of these variables whose first rows hold words."""
@@ -61,6 +71,15 @@ class TabularFile:
                 "one empty."
             )
         return values if name == "PERWT" else values.astype(np.int32)
+
+
+def _ends_in_a_digit(path: Path) -> bool:
+    """Gzip knows when it is cut off, but plain text cut within its last field still parses."""
+    if is_gzipped(path):
+        return False
+    with path.open("rb") as file:
+        file.seek(-1, os.SEEK_END)
+        return file.read().isdigit()
 
 
 def _words(batch: pa.RecordBatch) -> dict[str, str]:
