@@ -21,11 +21,12 @@ def fold(name: str) -> str:
 
 def locate(wanted: Sequence[str], names: Sequence[str], source: object) -> list[int]:
     """The position of each wanted column. An exact match beats one that differs in case."""
-    folded = [fold(name) for name in names]
+    places: dict[str, list[int]] = {}
+    for place, name in enumerate(names):
+        places.setdefault(fold(name), []).append(place)
     positions, absent = [], []
     for column in wanted:
-        key = fold(column)
-        alike = [i for i, name in enumerate(folded) if name == key]
+        alike = places.get(fold(column), [])
         found = [i for i in alike if names[i] == column] or alike
         if len(found) > 1:
             raise InputError(
@@ -58,4 +59,6 @@ def _advice(absent: Sequence[str], names: Sequence[str]) -> str:
     spellings = {fold(name): name for name in names if name}
     close = difflib.get_close_matches(fold(absent[0]), spellings, n=1)
     hint = f"Did you mean {shorten(spellings[close[0]])}? " if close else ""
-    return f"{hint}Its columns are {listing(list(spellings.values()))}."
+    return (
+        f"{hint}Its columns are {listing(list(spellings.values()))}." if names else "It is empty."
+    )

@@ -1,8 +1,8 @@
 """Fit a formula to a frame or to files, and apply a fitted formula to new rows."""
 
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from numbers import Integral
 from typing import Any
 
@@ -64,7 +64,9 @@ def quantreg(
     source = Data(data, mentioned_names(formula), encoding, decimal)
     with ExitStack() as cleanup, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ReliabilityWarning)
-        model, sample = _read(formula, weights, source, _order(shuffle, seed), cleanup)
+        model, sample = _read(
+            lambda: Model.for_data(formula, weights, source), source, _order(shuffle, seed), cleanup
+        )
         rows, names = sample.rows, sample.design.names
         options: dict[str, Any] = {
             "recipe": recipe,
@@ -92,12 +94,16 @@ def quantreg(
 
 def predictors(formula_state: dict[str, Any], data: Any) -> tuple[Any, NDArray[np.bool_]]:
     """The design of the rows that have every regressor, and which rows those are."""
-    model, source = _resume(formula_state, data)
-    encoded, keep = [], [np.zeros(0, dtype=bool)]
-    for batch in model.batches(source, with_outcome=False):
-        keep.append(batch.keep)
-        if batch.n:
-            encoded.append(model.encode(batch, source, with_outcome=False))
+    source = Data(data, mentioned_names(formula_state["formula"]))
+    while True:
+        model = Model.from_state(formula_state)
+        encoded, keep = [], [np.zeros(0, dtype=bool)]
+        with suppress(LateWordsError):
+            for batch in model.batches(source, with_outcome=False):
+                keep.append(batch.keep)
+                if batch.n:
+                    encoded.append(model.encode(batch, source, with_outcome=False))
+            break
     if not encoded:
         return np.empty((0, len(formula_state["names"]))), np.concatenate(keep)
     return model.design().matrix(np.vstack(encoded)), np.concatenate(keep)
@@ -108,9 +114,11 @@ def new_rows(
     formula_state: dict[str, Any], data: Any, shuffle: bool, seed: int
 ) -> Iterator[tuple[RowSource, int]]:
     """More rows for a fitted formula, and the number dropped. Nothing is learnt from them."""
-    model, source = _resume(formula_state, data)
+    source = Data(data, mentioned_names(formula_state["formula"]))
     with ExitStack() as cleanup:
-        sample = model.read(source, _order(shuffle, seed), cleanup)
+        _, sample = _read(
+            lambda: Model.from_state(formula_state), source, _order(shuffle, seed), cleanup
+        )
         rows = sample.rows
         if isinstance(rows, Rows):
             rows = as_rows(rows.X, rows.y, rows.weights, shuffle, seed)
@@ -118,19 +126,14 @@ def new_rows(
 
 
 def _read(
-    formula: str, weights: str | None, data: Data, seed: int | None, cleanup: ExitStack
+    new_model: Callable[[], Model], data: Data, seed: int | None, cleanup: ExitStack
 ) -> tuple[Model, Sample]:
     while True:
-        model = Model.for_data(formula, weights, data)
+        model = new_model()
         try:
             return model, model.read(data, seed, cleanup)
         except LateWordsError:
             cleanup.close()  # The file's reader now takes that column for text.
-
-
-def _resume(formula_state: dict[str, Any], data: Any) -> tuple[Model, Data]:
-    model = Model.from_state(formula_state)
-    return model, Data(data, model.parsed.variables(model.parsed.factors))
 
 
 def _order(shuffle: bool, seed: Any) -> int | None:

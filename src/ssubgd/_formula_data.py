@@ -133,7 +133,7 @@ def _as_frame(data: Any) -> Any:
         return data
     if isinstance(data, Mapping):
         try:
-            return pd.DataFrame(dict(data))
+            return pd.DataFrame([data] if all(map(np.isscalar, data.values())) else dict(data))
         except ValueError as error:
             raise InputError(f"The columns in `data` do not form a table: {error}.") from None
     if hasattr(data, "to_series") and hasattr(data, "columns"):  # Polars, which we do not import

@@ -24,6 +24,7 @@ from ssubgd._errors import InputError
 from ssubgd._formula_factors import Factor
 from ssubgd._formula_parse import Term
 from ssubgd._jit import kernel, reads
+from ssubgd._options import find_columns
 from ssubgd._rows import Floats
 from ssubgd._whitening import MAX_COLUMNS
 
@@ -97,9 +98,12 @@ class Design:
 
     def positions(self, targets: Any) -> list[int]:
         """The columns for targets given by position, column name or term."""
-        found: list[Any] = []
-        for target in [targets] if isinstance(targets, str | int | np.integer) else targets:
-            found.extend(self._named(target) if isinstance(target, str) else [target])
+        found: list[int] = []
+        for target in (
+            targets if np.iterable(targets) and not isinstance(targets, str) else [targets]
+        ):
+            by_name = isinstance(target, str)
+            found.extend(self._named(target) if by_name else find_columns([target], self.names))
         return list(dict.fromkeys(found))
 
     def _named(self, target: str) -> list[int]:

@@ -35,9 +35,11 @@ class _Value:
 
 
 class Factor:
-    """One factor, and what the batches have shown of it. Given `levels`, no others may appear."""
+    """One factor, and what the batches have shown of it. A fitted one is given its levels."""
 
-    def __init__(self, expression: Expression, levels: list[Level] | None = None) -> None:
+    def __init__(
+        self, expression: Expression, fitted: bool = False, levels: list[Level] | None = None
+    ) -> None:
         self.expression = expression
         self.name = expression.text
         self.is_categorical = levels is not None
@@ -47,7 +49,8 @@ class Factor:
         self.is_rowwise = True
         self.seen: list[Level] = list(levels or [])  # a level's position here is its number
         self._numbers = {_key(level): number for number, level in enumerate(self.seen)}
-        self._closed = "the data of the fit" if levels is not None else None
+        self._closed = "the data of the fit" if fitted else None
+        self._is_bare_text = False
         self._order: dict[str, int] = dict(self._numbers)
         self._anchor: tuple[dict[str, pd.Series], Any] | None = None
 
@@ -73,6 +76,7 @@ class Factor:
                 f"{self.name} holds {kinds[1]} in {batch.source} but {kinds[0]} in earlier data. "
                 "Give it one type everywhere."
             )
+        self.is_rowwise &= value.fields == self.fields
         self.is_rowwise = self.is_rowwise and self._ignores_other_rows(batch, value, states)
         if value.numbers is None:
             return self._number_levels(batch, value)[:, None]
@@ -85,7 +89,8 @@ class Factor:
         return value.numbers
 
     def _adopt(self, value: _Value) -> None:
-        self.is_categorical = self.is_categorical or value.categories is not None
+        if not self._closed:
+            self.is_categorical = value.categories is not None
         self.fields, self.spans_intercept = value.fields, value.spans_intercept
         if value.declared is not None:
             self.contrasts = value.declared.contrasts
@@ -99,15 +104,15 @@ class Factor:
             self._order = {
                 _key(_level(c)): i for i, c in enumerate(value.categories.cat.categories)
             }
-        elif value.declared is None:
-            self._refuse_numbers_as_text(value.categories)
+        else:
+            self._is_bare_text = value.declared is None
 
-    def _refuse_numbers_as_text(self, categories: pd.Series) -> None:
-        texts = [str(text) for text in categories.iloc[:10_000].unique()]
-        words = [text for text in texts if not resembles_number(text)]
-        if len(words) < len(texts) / 2:
+    def _refuse_numbers_as_text(self) -> None:
+        numbers = [level for level in self.seen if resembles_number(str(level))]
+        if len(numbers) > len(self.seen) / 2:
+            words = [level for level in self.seen if not resembles_number(str(level))]
             raise InputError(
-                f"{self.name} is text that looks like numbers ({listing((words + texts)[:3])}). "
+                f"{self.name} is text that looks like numbers ({listing((words + numbers)[:3])}). "
                 f"Convert it to numbers, or write C({self.name}) if the values are categories."
             )
 
@@ -117,12 +122,16 @@ class Factor:
         metadata = getattr(result, "__formulaic_metadata__", None)
         result = declared.data if declared else getattr(result, "__wrapped__", result)
         fields = getattr(metadata, "column_names", None)
-        if isinstance(result, dict | pd.DataFrame):
+        if isinstance(result, dict | pd.DataFrame) and len(result.keys()):
             fields, result = list(result), np.column_stack([result[key] for key in result])
         if not hasattr(result, "dtype"):
             result = np.asarray(result)
         is_categorical = declared is not None or result.dtype.kind not in "biuf"
-        if result.shape[:1] != (n,) or result.ndim > (1 if is_categorical else 2):
+        if (
+            result.shape[:1] != (n,)
+            or not result.size
+            or result.ndim > (1 if is_categorical else 2)
+        ):
             raise InputError(f"{self.name} does not give one value for each row of the data.")
         if is_categorical:
             return _Value(categories=pd.Series(result), declared=declared, spans_intercept=True)
@@ -158,6 +167,8 @@ class Factor:
                 self._numbers[key] = len(self.seen)
                 self.seen.append(level)
             numbers.append(self._numbers[key])
+        if self._is_bare_text:
+            self._refuse_numbers_as_text()
         if max(len(self.seen), len(found)) > MAX_COLUMNS:
             raise InputError(
                 f"{self.name} has more levels than the limit of {MAX_COLUMNS:,} "

@@ -1,6 +1,5 @@
 """A formula bound to data: it reads rows once, and then gives their design as often as asked."""
 
-import copy
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -36,9 +35,11 @@ class Model:
         self.parsed = parsed
         self.weights = weights
         self._saved = state
-        self._states: TransformStates = copy.deepcopy(state["transforms"]) if state else {}
+        self._states: TransformStates = transforms.from_json(state["transforms"]) if state else {}
         levels = state["levels"] if state else {}
-        self.regressors = [Factor(parsed.factors[f], levels.get(f)) for f in parsed.regressors]
+        self.regressors = [
+            Factor(parsed.factors[f], bool(state), levels.get(f)) for f in parsed.regressors
+        ]
         self._responses = [Factor(parsed.factors[parsed.outcome])]
         if weights is not None:
             self._responses.append(Factor(column_expression(weights)))
@@ -89,7 +90,9 @@ class Model:
         for factor in self.regressors:
             spellings: dict[str, list[str]] = {}
             for level in factor.seen:
-                spellings.setdefault(fold(str(level)).rstrip("."), []).append(str(level))
+                spellings.setdefault(fold(str(level)).rstrip(".").lstrip("0"), []).append(
+                    str(level)
+                )
             for alike in [alike for alike in spellings.values() if len(alike) > 1][:1]:
                 yield (
                     f"{factor.name} has the levels {listing(alike)}, which were fitted separately. "

@@ -17,6 +17,7 @@ from formulaic.transforms import TRANSFORMS
 
 from ssubgd._columns import fold
 from ssubgd._errors import InputError
+from ssubgd._whitening import MAX_COLUMNS
 
 Columns = Mapping[str, Any]
 TransformStates = dict[str, dict[str, Any]]
@@ -108,9 +109,6 @@ class ParsedFormula:
         if self.outcome in self.regressors:
             raise InputError(f"{self.outcome} is on both sides of the formula. Remove one.")
 
-    def variables(self, factors: Iterable[str]) -> list[str]:
-        return list(dict.fromkeys(v for name in factors for v in self.factors[name].variables))
-
     def _term(self, term: Any) -> Term:
         names, scale = [], 1.0
         for factor in term.factors:
@@ -141,8 +139,11 @@ def mentioned_names(formula: str) -> list[str]:
 
 def _sides(formula: str, columns: list[str]) -> tuple[Any, Any]:
     example = "Write it as in 'log(wage) ~ educ + I(age**2) + C(state)'."
+    # formulaic itself would leave y among the regressors of "scale(y) ~ .".
+    outcomes = mentioned_names(formula.partition("~")[0])
+    others = [name for name in columns if name not in outcomes]
     try:
-        parsed = Formula(formula, _context={"__formulaic_variables_available__": columns})
+        parsed = Formula(formula, _context={"__formulaic_variables_available__": others})
         tokens = list(tokenize(formula))
     except (FormulaicError, SyntaxError, ValueError, TypeError) as error:
         detail = (str(error).strip().splitlines() or [""])[0].rstrip(".")
@@ -162,6 +163,11 @@ def _sides(formula: str, columns: list[str]) -> tuple[Any, Any]:
         raise InputError("A formula cannot have parts split by |. Add fixed effects as C(name).")
     if not len(right):
         raise InputError(f"The formula {formula!r} has no regressor, not even an intercept.")
+    if len(right) > MAX_COLUMNS:
+        raise InputError(
+            f"The formula has {len(right):,} terms, above the limit of {MAX_COLUMNS:,} columns. "
+            "Use fewer regressors or interactions."
+        )
     return left[0], right
 
 

@@ -31,21 +31,33 @@ def learn(call: StatefulCall, batches: Iterable[Batch], states: TransformStates)
         held = store.in_memory()
         if held is not None and len(held) <= KNOT_ROWS:
             call.whole.evaluate({}, states, _values=held[:, 0])
-            return
-        sample = [np.array([low, high])]
-        for chunk in store.chunks():
-            sample.append(chunk[:, 0])
-            if sum(map(len, sample)) >= KNOT_ROWS:
-                break
-        call.whole.evaluate({}, states, _values=np.concatenate(sample)[:KNOT_ROWS])
+        else:
+            _learn_in_chunks(call, states, store, np.array([low, high]))
+    # With too few distinct values the last polynomials are rounding noise, scaled up to length 1.
+    norms = np.array(list(state.get("norms2", {}).values()))
+    if len(norms) > 2 and not (norms[1:] / norms[:-1] > 1e-14 * norms[1] / norms[0]).all():
+        raise InputError(
+            f"{call.key} needs more distinct values than its degree. Lower the degree."
+        )
 
-        def all_values() -> Iterator[Floats]:
-            return (chunk[:, 0] for chunk in store.chunks())
 
-        if "alpha" in state:
-            _orthogonalise(state, all_values)
-        elif "ddof" in state:
-            _standardise(state, all_values, store.n)
+def _learn_in_chunks(
+    call: StatefulCall, states: TransformStates, store: RowStore, extremes: Floats
+) -> None:
+    def all_values() -> Iterator[Floats]:
+        return (chunk[:, 0] for chunk in store.chunks())
+
+    sample = [extremes]
+    for values in all_values():
+        sample.append(values)
+        if sum(map(len, sample)) >= KNOT_ROWS:
+            break
+    call.whole.evaluate({}, states, _values=np.concatenate(sample)[:KNOT_ROWS])
+    state = states[call.key]
+    if "alpha" in state:
+        _orthogonalise(state, all_values)
+    elif "ddof" in state:
+        _standardise(state, all_values, store.n)
 
 
 def require_finite(values: Floats, expression: Expression, batch: Batch) -> None:
@@ -109,3 +121,10 @@ def to_json(states: TransformStates) -> TransformStates:
         return np.asarray(value).tolist()
 
     return {key: {name: plain(v) for name, v in state.items()} for key, state in states.items()}
+
+
+def from_json(saved: TransformStates) -> TransformStates:
+    return {
+        key: {name: np.array(v) if isinstance(v, list) else v for name, v in state.items()}
+        for key, state in saved.items()
+    }

@@ -30,6 +30,7 @@ FORMULAS = [
     "center(y) ~ center(x) + scale(z) + standardize(w) + scale(x, center=2.0):female",
     "y ~ poly(x, 3) * region + poly(z, 2, raw=True) + scale(center(x)**2)",
     "y ~ bs(x, knots=[3, 5], include_intercept=True) + cr(z, knots=[-1, 0, 1]):female",
+    "y ~ C(state):cc(x, knots=[3, 5, 7])",
     "y ~ . - w",
 ]
 
@@ -141,6 +142,7 @@ def test_awkward_names_are_only_looked_up(tmp_path):
         "I(z.clip(upper=z.quantile(0.999)))",
         "I(z.groupby(region).transform('mean'))",
         "I(z.rank())",
+        "pd.get_dummies(region)",
         "I(z.cumsum())",
         "pd.qcut(z, 4)",
         "lag(x)",
@@ -161,6 +163,17 @@ def test_such_a_term_uses_the_whole_of_a_frame_but_cannot_predict(frame):
     np.testing.assert_allclose(rows.X[:, 1], frame.x - frame.x.mean())
     with pytest.raises(InputError, match="no value for new rows"):
         predictors(state, frame)
+
+
+def test_a_full_stop_leaves_out_the_outcome_in_any_spelling(frame):
+    data = frame[["x", "y", "w"]].rename(columns=str.upper)
+    assert design("scale(log(y)) ~ . - w", data)[1]["names"] == ["Intercept", "X"]
+
+
+def test_numbers_after_a_block_of_placeholders_do_not_become_categories(tmp_path, small_chunks):
+    (tmp_path / "a.csv").write_text("y,x\n" + "1,n.a.\n" * 20_000 + "1,2\n1,3\n")
+    with pytest.raises(InputError, match=r"looks like numbers \('n.a.', '2', '3'\)"):
+        design("y ~ x", tmp_path / "a.csv")
 
 
 def test_cut_points_keep_their_order(frame):
@@ -192,6 +205,7 @@ def test_cut_points_keep_their_order(frame):
         ("y ~ C(state, levels=[1, 2])", "a level not in its levels"),
         ("y ~ pd.cut(x, [0, 2, 4])", "has no category for row"),
         ("y ~ I(x.astype(str))", "text that looks like numbers"),
+        ("y ~ poly(state, 5)", "more distinct values than its degree"),
         ("y ~ C(z)", "more levels than the limit of 5,000"),
         ("y ~ C(w):C(state)", "columns, above the limit of 5,000"),
         ("y ~ C(state * 1e17)", "cannot be told apart"),

@@ -46,6 +46,8 @@ def test_codes_that_turn_into_words_late_in_the_file(frame, tmp_path, small_chun
     frame.to_csv(tmp_path / "a.csv")
     result = ssubgd.quantreg("y ~ x + C(state)", tmp_path / "a.csv")
     assert result.n == len(frame)
+    np.testing.assert_array_equal(result.predict(tmp_path / "a.csv"), result.predict(frame))
+    assert result.update(tmp_path / "a.csv").n == 2 * len(frame)
     assert result.formula_state["levels"] == {"C(state)": ["1", "11", "2", "36", "6", "DC"]}
     with pytest.raises(InputError, match=r"line 5802: column 'state' holds 'DC'.*write C\(state\)"):
         ssubgd.quantreg("y ~ x + state", tmp_path / "a.csv")
@@ -81,7 +83,8 @@ def test_levels_that_differ_only_in_case_get_a_warning(frame):
 
 
 def test_a_saved_fit_predicts_with_the_levels_and_transforms_of_its_data(frame, tmp_path):
-    result = ssubgd.quantreg("y ~ center(x) + region + bs(z, df=4) + poly(w, 2)", frame)
+    formula = "y ~ center(x) + region + bs(z, df=4) + poly(w, 2) + female"
+    result = ssubgd.quantreg(formula + " + cr(x * z, df=3, constraints='center')", frame)
     result.save(tmp_path / "fit.npz")
     loaded = ssubgd.load(tmp_path / "fit.npz")
     new = frame.drop(columns="y").iloc[[10, 20, -1]].copy()
@@ -95,6 +98,8 @@ def test_a_saved_fit_predicts_with_the_levels_and_transforms_of_its_data(frame, 
         loaded.predict(new.assign(region="moon"))
     with pytest.raises(InputError, match="'x' holds text"):
         loaded.predict(new.assign(x="high"))
+    with pytest.raises(InputError, match="female holds categories in the data but numbers"):
+        loaded.predict(new.assign(female="yes"))
     loaded.formula_state["format_version"] = 99
     with pytest.raises(InputError, match="format version 99"):
         loaded.predict(new)
