@@ -13,61 +13,13 @@ from typing import Self
 import numpy as np
 from scipy import linalg
 
+from ssubgd._curvature import Curvature
 from ssubgd._errors import NonFiniteError
 from ssubgd._iterate import Iterate, State
-from ssubgd._linear import add_gram, combination, fitted
+from ssubgd._linear import fitted
 from ssubgd._rows import Floats, Ints, Rows, RowSource
 from ssubgd._trace import Trace
 from ssubgd._whitening import Whitening
-
-# A rare column's curvature is shrunk towards the pilot's as if by this many rows near the fit.
-_PRIOR_ROWS = 8
-
-
-@dataclass
-class Curvature:
-    """Sums over the rows near each fitted quantile, from which the Hessians follow."""
-
-    half_width: Floats
-    sparsity: Floats
-    share: float  # of each dense block's rows that are looked at
-    grams: Floats
-    sides: Floats  # rows just below and just above each fit
-    fourth_moments: Floats
-    means: Floats
-    weight_sums: Floats  # of 1, w and w^2
-
-    def add(self, block: Rows, residuals: Floats) -> None:
-        if not block.is_sparse:
-            block = block.take(slice(int(np.ceil(self.share * block.n))))
-        weights = np.ones(block.n) if block.weights is None else block.weights
-        for k, width in enumerate(self.half_width):
-            near = np.flatnonzero(np.abs(residuals[k, : block.n]) <= width)
-            above = np.count_nonzero(residuals[k, near] > 0)
-            self.sides[k] += len(near) - above, above
-            if len(near):
-                add_gram(
-                    block.take(near),
-                    None if block.weights is None else weights[near],
-                    self.grams[k],
-                )
-        squares = block.X.power(2) if block.is_sparse else np.square(block.X[: block.n])
-        self.fourth_moments += combination(replace(block, X=squares * squares), weights**2)
-        self.means += combination(block, weights)
-        self.weight_sums += block.n, weights.sum(), weights @ weights
-
-    @property
-    def kurtosis(self) -> Floats:
-        return self.fourth_moments / float(self.weight_sums[0])
-
-    def hessian(self, k: int) -> Floats:
-        rows, near = self.weight_sums[0], max(self.sides[k].sum(), 1)
-        hessian = self.grams[k] / (2 * self.half_width[k] * rows)
-        prior = _PRIOR_ROWS / (_PRIOR_ROWS + near / np.maximum(self.kurtosis, 1))
-        # A column that no examined row moved has only the prior.
-        prior[self.kurtosis < 0.1] = 1
-        kept = np.sqrt(1 - prior)
-        return np.asarray(hessian * np.outer(kept, kept) + np.diag(prior / self.sparsity[k]))
 
 
 @dataclass(frozen=True)

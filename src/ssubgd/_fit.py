@@ -104,8 +104,8 @@ def _estimate(source: RowSource, options: Options) -> Result:
         if options.method == "ssubgd":
             engine = auto_path(source, pilot, whitening, options)
         else:
+            refuse_exact_fit(pilot, whitening)
             engine, solver_notes = _solve(collect(source), omitted, options)
-            refuse_exact_fit(pilot.y, pilot.y - fitted(pilot, engine.mean()[0]))
             notes += solver_notes
     notes += diagnostics.heavy_ties(pilot, engine.mean(), options.tau, source.n)
     return Result(
@@ -129,6 +129,7 @@ def _check_paper_recipe(source: RowSource, pilot: Rows, path: Any, options: Opti
     whitening = whiten(head, pilot.is_sparse)
     if len(whitening.omitted):
         whitening = whiten(source, pilot.is_sparse)
+    refuse_exact_fit(pilot, whitening)
     notes = diagnostics.collinear(options.names, whitening.omitted, omitted=False)
     return notes or diagnostics.paper_path_problems(path, pilot, whitening, options)
 

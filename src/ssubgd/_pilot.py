@@ -4,6 +4,7 @@ import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import linalg
 
 from ssubgd._conquer import conquer, default_bandwidth
 from ssubgd._errors import InputError, NonFiniteError, ReliabilityWarning
@@ -14,7 +15,7 @@ from ssubgd._whitening import Whitening
 
 _MAX_DENSE_VALUES = 2**24
 # Residuals this small beside y are rounding error.
-_ROUNDING = 1e-13
+_ROUNDING = 1e-12
 
 
 def take_pilot(source: RowSource, rows: float) -> Rows:
@@ -35,8 +36,13 @@ def take_pilot(source: RowSource, rows: float) -> Rows:
     return pilot
 
 
-def refuse_exact_fit(y: Floats, residuals: Floats) -> None:
-    if np.abs(residuals - np.median(residuals)).max() <= _ROUNDING * 1e2 * np.abs(y).max():
+def refuse_exact_fit(pilot: Rows, whitening: Whitening) -> None:
+    head = whitening.apply(pilot.take(slice(max(2000, 4 * pilot.d))))
+    _refuse_zero_residuals(head.y, head.y - fitted(head, _least_squares(head)[0]))
+
+
+def _refuse_zero_residuals(y: Floats, residuals: Floats) -> None:
+    if np.abs(residuals - np.median(residuals)).max() <= _ROUNDING * np.abs(y).max():
         raise InputError(
             f"The regressors fit y exactly in the {len(y):,} rows examined, so every quantile is "
             "the same and there is no interval. Is y, or a function of it, among the regressors?"
@@ -57,7 +63,7 @@ def fit_start(pilot: Rows, whitening: Whitening, tau: Floats, n: int) -> Start:
     pilot = whitening.apply(pilot)
     centre, constant = _least_squares(pilot)
     residuals = pilot.y - fitted(pilot, centre)
-    refuse_exact_fit(pilot.y, residuals)
+    _refuse_zero_residuals(pilot.y, residuals)
     bandwidth = default_bandwidth(pilot.n, pilot.d)
 
     def smoothed(residuals: Floats, tau: float) -> Floats:
@@ -90,12 +96,12 @@ def _least_squares(pilot: Rows) -> tuple[Floats, Floats]:
     add_gram(head, head.weights, gram)
     # Whitened columns have a mean square of one over all the rows.
     gram[np.diag_indices(pilot.d)] += 1e-7 * head.n
-    inverse = np.linalg.inv(np.tril(gram) + np.tril(gram, -1).T)
+    factor = linalg.cho_factor(gram.T, overwrite_a=True, check_finite=False)
 
     def regress(y: Floats, coef: Floats) -> Floats:
         for _ in range(3):  # each round removes the ridge's bias from the one before
             scores = weights[: head.n] * (y[: head.n] - fitted(head, coef))
-            coef = coef + inverse @ combination(head, scores)
+            coef = coef + linalg.cho_solve(factor, combination(head, scores), check_finite=False)
         return coef
 
     constant = regress(np.ones(pilot.n), np.zeros(pilot.d))

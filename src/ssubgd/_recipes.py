@@ -5,8 +5,9 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ssubgd._auto_path import AutoPath, Curvature
+from ssubgd._auto_path import AutoPath
 from ssubgd._conquer import conquer
+from ssubgd._curvature import Curvature
 from ssubgd._errors import InputError, NonFiniteError, ReliabilityWarning
 from ssubgd._iterate import Iterate
 from ssubgd._options import Options
@@ -67,7 +68,7 @@ def auto_path(source: RowSource, pilot: Rows, whitening: Whitening, options: Opt
         half_width=np.array([shape.half_width for shape in start.shapes]),
         sparsity=sparsity,
         # Enough rows for a good Hessian, at no more cost than a few passes.
-        share=min(1.0, max(16 / d, 400 * d / n)) if whitening.scales_only else 1.0,
+        share=min(1.0, max(8 / d, 400 * d / n)) if whitening.scales_only else 1.0,
         grams=np.zeros((len(tau), d, d)),
         sides=np.zeros((len(tau), 2)),
         fourth_moments=np.zeros(d),

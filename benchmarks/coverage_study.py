@@ -1,0 +1,96 @@
+"""Coverage and length of the 95% intervals of both recipes, on synthetic data.
+
+python benchmarks/coverage_study.py --output benchmarks/results/coverage.csv
+"""
+
+import argparse
+import warnings
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from coverage_cases import CASES
+from tqdm import tqdm
+
+import ssubgd
+from ssubgd._fit import fit_source
+
+# The exact solver only supplies a length to compare with, which varies little between samples.
+EXACT_SHARE = 0.02
+
+
+def replicate(name: str, number: int, fits: dict[str, dict[str, str]]) -> list[dict[str, Any]]:
+    case = CASES[name]
+    rows, truth = case.draw(np.random.default_rng([zlib.crc32(name.encode()), number]))
+    targets = list(case.terms.values())
+    records = []
+    for label, options in fits.items():
+        if rows.index is None:
+            data = rows.X, rows.y, case.tau
+            result = ssubgd.fit(
+                *data, targets=targets, weights=rows.weights, seed=number, **options
+            )
+        else:
+            names = [f"x{j}" for j in range(rows.d)]
+            result = fit_source(rows, names, case.tau, targets=targets, **options)
+        for term, value, row in zip(
+            case.terms, truth[targets], result.tidy().itertuples(), strict=True
+        ):
+            # A warning counts if it is about this term, or about the fit as a whole.
+            warned = any(
+                f" {row.term}{end}" in text or "(tau =" not in text
+                for text in result.warnings
+                for end in ", "
+            )
+            covered, length = row.conf_low <= value <= row.conf_high, row.conf_high - row.conf_low
+            records.append(
+                {"term": term, "fit": label, "covered": covered, "length": length, "warned": warned}
+            )
+    return records
+
+
+def study(name: str, replications: int, recipes: list[str], exact: bool) -> pd.DataFrame:
+    records = []
+    for number in tqdm(range(replications), desc=name, disable=None, leave=False):
+        fits = {recipe: {"recipe": recipe} for recipe in recipes}
+        if exact and number < max(1, EXACT_SHARE * replications):
+            fits["exact"] = {"method": "exact"}
+        records += replicate(name, number, fits)
+    table = pd.DataFrame(records).groupby(["term", "fit"], sort=False)
+    table = table.agg(
+        replications=("covered", "size"),
+        coverage=("covered", "mean"),
+        length=("length", "mean"),
+        warned=("warned", "mean"),
+    ).reset_index()
+    exact_length = table[table.fit == "exact"].set_index("term").length
+    table["length_over_exact"] = table.length / table.term.map(exact_length)
+    table.insert(0, "case", name)
+    return table[table.fit != "exact"].assign(data="synthetic")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--replications", type=int, default=2000, help="a quarter for costly cases")
+    parser.add_argument("--case", action="append", choices=CASES, help="default: all")
+    parser.add_argument(
+        "--recipe", action="append", choices=["auto", "paper"], help="default: both"
+    )
+    parser.add_argument("--no-exact", action="store_true", help="skip the length comparison")
+    parser.add_argument("--output", type=Path)
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", ssubgd.ReliabilityWarning)
+    tables = []
+    for name in arguments.case or CASES:
+        count = max(1, arguments.replications // (4 if CASES[name].costly else 1))
+        recipes = arguments.recipe or ["auto", "paper"]
+        tables.append(study(name, count, recipes, not arguments.no_exact))
+        print(tables[-1].to_string(index=False, header=len(tables) == 1), flush=True)
+    if arguments.output:
+        pd.concat(tables).to_csv(arguments.output, index=False, float_format="%.4g")
+
+
+if __name__ == "__main__":
+    main()
