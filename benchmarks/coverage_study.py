@@ -73,7 +73,7 @@ def study(name: str, replications: int, recipes: list[str], exact: bool) -> pd.D
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--replications", type=int, default=2000, help="a quarter for costly cases")
+    parser.add_argument("--replications", type=int, default=1000, help="half for costly cases")
     parser.add_argument("--case", action="append", choices=CASES, help="default: all")
     parser.add_argument(
         "--recipe", action="append", choices=["auto", "paper"], help="default: both"
@@ -84,7 +84,7 @@ def main() -> None:
     warnings.simplefilter("ignore", ssubgd.ReliabilityWarning)
     tables = []
     for name in arguments.case or CASES:
-        count = max(1, arguments.replications // (4 if CASES[name].costly else 1))
+        count = max(1, arguments.replications // (2 if CASES[name].costly else 1))
         recipes = arguments.recipe or ["auto", "paper"]
         tables.append(study(name, count, recipes, not arguments.no_exact))
         print(tables[-1].to_string(index=False, header=len(tables) == 1), flush=True)

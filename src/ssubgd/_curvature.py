@@ -45,7 +45,7 @@ class Curvature:
             self.means += combination(block, weights)
         else:
             _add_moments(block.X, weights, self.fourth_moments, self.means)
-        self.weight_sums += block.n, weights.sum(), weights @ weights
+        self.weight_sums += np.array([block.n, weights.sum(), weights @ weights])
 
     @property
     def kurtosis(self) -> Floats:
