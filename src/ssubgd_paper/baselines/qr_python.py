@@ -10,4 +10,6 @@ from ssubgd_paper.baselines.interface import TARGET, Interval, normal_interval
 def infer(rows: Rows, rng: np.random.Generator, *, tau: float) -> Interval:
     fit = fit_exact(rows, np.array([tau]), np.array([TARGET]))
     std_error = np.sqrt(fit.covariance[0, 0])
-    return normal_interval(fit.coef[0, TARGET], std_error, "Python exact solver")
+    # With too few rows a column for nid, the library uses a kernel density instead.
+    fallback = "" if fit.densities == ["nid"] else " with a kernel sandwich"
+    return normal_interval(fit.coef[0, TARGET], std_error, f"Python exact solver{fallback}")
