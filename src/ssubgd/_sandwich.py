@@ -131,18 +131,18 @@ def _nid_density(problem: ExactProblem, tau: float, coef: Floats) -> Floats | No
 
 
 def _kernel_density(problem: Problem, tau: float, residuals: Floats) -> Floats:
-    """Powell's estimate, less the mass of the d residuals that the fit itself sets to zero."""
+    """Powell's estimate, from a Gaussian kernel of the residuals."""
     rows, h = problem.rows, _hall_sheather(problem.rows.n, tau)
     low, high = np.quantile(residuals[:: max(1, rows.n // 100_000)], [0.25, 0.75])
     spread = min(float(residuals.std()), (high - low) / 1.34)
     spread = spread if spread > 1e-6 * problem.spread else problem.spread
     width = (_NORMAL.inv_cdf(tau + h) - _NORMAL.inv_cdf(tau - h)) * spread
-    # Widen the kernel until those residuals are the smaller part of what it sees.
+    # The fit sets d residuals to zero. Widen the kernel until they are a small part of its mass.
     while True:
         density = _gaussian(residuals, width)
         share = rows.d * _NORMAL.pdf(0) / width / density.sum()
         if share < 0.25 or width > 2 * spread:
-            return np.asarray(density * (1 - min(share, 0.5)))
+            return density
         width *= 1.5
 
 
@@ -203,10 +203,10 @@ def _doubts(problem: Problem, tau: float) -> list[str]:
 
 
 def _ties(problem: Problem, tau: float, residuals: Floats) -> list[str]:
-    """Warn if more rows sit on the fit than sampling noise would carry it past."""
+    """Warn if the rows on the fit are a fair part of those that sampling noise moves it past."""
     n, d = problem.rows.n, problem.rows.d
     tied = np.count_nonzero(np.abs(residuals) <= 1e-7 * problem.spread + problem.rounding)
-    if tied - d <= 2 * np.sqrt(tau * (1 - tau) * n * d):
+    if tied - d <= np.sqrt(tau * (1 - tau) * n * d) / 4:
         return []
     return [
         f"At tau = {tau:g}, {tied / n:.1%} of the outcomes tie with their fitted quantile. The "

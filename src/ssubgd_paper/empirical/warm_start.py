@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssubgd._conquer import conquer
+from ssubgd._exact_normal import PatternSolver
 from ssubgd._paper_path import rule_of_thumb_step
 from ssubgd._rows import Floats, Rows
 from ssubgd_paper.empirical.model import load_design
@@ -56,10 +57,12 @@ def warm_start(
     A quantile's draws do not depend on which other quantiles are asked for.
     """
     coefs, steps, seconds = [], [], []
+    factorise = PatternSolver(rows.X)
     for tau in quantiles:
         began = time.perf_counter()
         rng = np.random.default_rng(seed_for(seed, "warm start", *identity, str(float(tau))))
-        coefs.append(conquer(_subsample(rows, share, rng), tau, tolerance=_TOLERANCE))
+        some = _subsample(rows, share, rng)
+        coefs.append(conquer(some, tau, tolerance=_TOLERANCE, factorise=factorise))
         few = _subsample(rows, sigma_share, rng)
         few = few if np.ptp(few.y) else rows
         steps.append(rule_of_thumb_step(float(np.sqrt(np.cov(few.y, aweights=few.weights))), tau))
