@@ -20,7 +20,7 @@ Call = Callable[[], Any]
 
 
 def dataset(n: int, d: int | None) -> Rows:
-    """The paper's simulation design, or with no `d` the census design. The same in every process."""
+    """The paper's simulation design, or with no `d` the census design; seeded by its size."""
     rng = np.random.default_rng(n)
     return (census(rng, n) if d is None else paper(rng, d, n=n))[0]
 

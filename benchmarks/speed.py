@@ -44,12 +44,18 @@ def contend(name: str, n: int, d: int | None, limit: int) -> dict[str, Any]:
     return record
 
 
-def peer_table(n: int, limit: int) -> pd.DataFrame:
+def peer_table(names: list[str], n: int, limit: int) -> pd.DataFrame:
     """Time against n at d = 80 and against d at a tenth of n. Past the limit, sizes are skipped."""
     records = []
-    for name in (name for name in CONTENDERS if name != SFN):
+    for name in (name for name in names if name != SFN):
         stopped: list[tuple[int, int]] = []
-        for size in [(n // 100, 80), (n // 10, 20), (n // 10, 80), (n // 10, 320), (n, 80)]:
+        for size in [
+            (max(n // 100, 200), 80),
+            (n // 10, 20),
+            (n // 10, 80),
+            (n // 10, 320),
+            (n, 80),
+        ]:
             # A target is stated against quantreg's intervals at full size, so that run may be long.
             allowed = 20 * limit if (name, size[0]) == (NID, n) else limit
             if not any(size[0] >= rows and size[1] >= columns for rows, columns in stopped):
@@ -107,6 +113,7 @@ def main() -> None:
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies every n")
     parser.add_argument("--threads", type=int, default=1, help="for every contender")
     parser.add_argument("--limit", type=int, default=30, help="seconds before a peer is stopped")
+    parser.add_argument("--only-ours", action="store_true", help="leave out the peers")
     arguments = parser.parse_args()
     for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON"):
         os.environ[f"{library}_NUM_THREADS"] = str(arguments.threads)
@@ -114,8 +121,9 @@ def main() -> None:
     warnings.simplefilter("ignore")
     n, census_rows = round(1e6 * arguments.scale), round(4.4e6 * arguments.scale)
 
-    peers = peer_table(n, arguments.limit)
-    sfn = contend(SFN, census_rows, None, 20 * arguments.limit)
+    names = [OURS] if arguments.only_ours else list(CONTENDERS)
+    peers = peer_table(names, n, arguments.limit)
+    sfn = contend(SFN, census_rows, None, 20 * arguments.limit) if SFN in names else {}
     found = [
         *ratios.dense(n, 80),
         *ratios.dense(n, 320),

@@ -1,24 +1,22 @@
 """Merge the user's settings with the preset and refuse what the workflow cannot use."""
 
 import difflib
+import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import yaml
-from jsonschema import Draft202012Validator, ValidationError, validators
+from jsonschema import Draft202012Validator, ValidationError
 
 from ssubgd._errors import InputError
 
 Config = dict[str, Any]
 
-# JSON Schema counts 3.0 as an integer, but range() and file names do not.
-_Validator = validators.extend(
-    Draft202012Validator,
-    type_checker=Draft202012Validator.TYPE_CHECKER.redefine(
-        "integer", lambda _, value: type(value) is int
-    ),
-)
+# YAML 1.1 reads 1e5 as text.
+_SCIENTIFIC = re.compile(r"\d+(\.\d*)?[eE][-+]?\d+")
+_TEXT_KEYS = {"run", "label", "extract", "prices"}
 
 
 def resolve(config: Config, project: Path) -> Config:
@@ -33,7 +31,9 @@ def resolve(config: Config, project: Path) -> Config:
     _accept_shorthand(config)
     schema = _read(project / "workflow/schemas/config.schema.yaml")
     problems = [
-        text for error in _Validator(schema).iter_errors(config) for text in _explain(error)
+        text
+        for error in Draft202012Validator(schema).iter_errors(config)
+        for text in _explain(error)
     ]
     problems = problems or list(_conflicts(config))
     if problems:
@@ -47,9 +47,16 @@ def _read(path: Path) -> Config:
 
 
 def _plain(value: Any) -> Any:
+    """A copy in plain types, where a whole number is an int however it was written."""
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, list) else value
+        return {key: item if key in _TEXT_KEYS else _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if isinstance(value, str) and _SCIENTIFIC.fullmatch(value):
+        return _plain(float(value))
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)  # as a number, NaN would pass every bound
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _accept_shorthand(config: Config) -> None:

@@ -22,6 +22,10 @@ for name in [*EXTRACT, PRICES]:
     if "{" in name:
         raise WorkflowError(f"{name}: Snakemake takes braces for wildcards. Rename the file.")
 
+for name in [*(EXTRACT if SETTINGS["extract"] else []), PRICES]:
+    if not Path(name).exists():
+        raise WorkflowError(f"{name} does not exist in {Path.cwd()}. Correct the configuration.")
+
 
 rule stand_in:
     output:

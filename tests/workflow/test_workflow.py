@@ -1,0 +1,123 @@
+"""The wage study through Snakemake itself, from a copy of the source that tests may edit."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import yaml
+
+PROJECT = Path(__file__).parents[2]
+LABEL = "R&D_50% <b> '$(touch pwned)'"
+SMALL = {
+    "run": "my run",
+    "samples": [{"label": LABEL, "years": [2021, 2022]}],
+    "single_years": [],
+    "controls": ["age"],
+    "stand_in": {"scale": 0.01},
+    "estimation": {"quantiles": [0.25, 0.5]},
+}
+DRAWING = {"wage_figures", "empirical"}
+
+
+def snakemake(folder, config, *arguments):
+    (folder / "my.yaml").write_text(yaml.safe_dump(config))
+    command = [sys.executable, "-m", "snakemake", "empirical", "-s", PROJECT / "Snakefile"]
+    return subprocess.run(
+        [*command, "--configfile", "my.yaml", "--cores", "2", *arguments],
+        cwd=folder,
+        env=os.environ | {"PYTHONPATH": str(folder / "src")},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        check=False,
+    )
+
+
+def pending(folder, config):
+    process = snakemake(folder, config, "--dry-run")
+    assert process.returncode == 0, process.stdout
+    return set(re.findall(r"^(?:local)?rule (\w+):", process.stdout, re.MULTILINE))
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("a path with spaces")
+    process = snakemake(folder, SMALL)
+    assert process.returncode == 0, process.stdout
+    shutil.copytree(PROJECT / "src", folder / "src", ignore=shutil.ignore_patterns("__pycache__"))
+    return folder
+
+
+def test_labels_stay_text_and_the_data_are_called_synthetic(finished):
+    results = finished / "results" / "my run"
+    assert set(pd.read_csv(results / "estimates/premiums.csv")["sample"]) == {LABEL}
+    assert not list(finished.rglob("pwned"))
+    for path in [*results.glob("tables/table_0[45].*"), *results.glob("estimates/*.csv")]:
+        assert "synthetic" in path.read_text().lower(), path
+
+
+def test_a_second_call_does_nothing(finished):
+    assert pending(finished, SMALL) == set()
+
+
+def test_a_setting_reruns_its_step_and_what_follows(finished):
+    config = SMALL | {"estimation": SMALL["estimation"] | {"a": 0.6}}
+    following = {"collect_premiums", "wage_tables", "provenance"}
+    assert pending(finished, config) == {"ssubgd"} | following | DRAWING
+
+
+@pytest.mark.parametrize(
+    ("module", "edit", "rules"),
+    [
+        ("ssubgd_paper/exhibits/wage_figures.py", "EDITED = 1", DRAWING),
+        ("ssubgd/_conquer.py", "# a comment", set()),
+        (
+            "ssubgd/_conquer.py",
+            "EDITED = 1",
+            {"warm_start", "ssubgd", "sensitivity", "collect_premiums", "collect_sensitivity"}
+            | {"wage_tables", "provenance"}
+            | DRAWING,
+        ),
+    ],
+)
+def test_an_edit_reruns_the_steps_that_import_it(finished, module, edit, rules):
+    path = finished / "src" / module
+    original = path.read_text()
+    path.write_text(f"{original}\n{edit}\n")
+    try:
+        assert pending(finished, SMALL) == rules
+    finally:
+        path.write_text(original)
+
+
+def test_a_missing_extract_is_explained(tmp_path):
+    process = snakemake(tmp_path, {"extract": ["data/raw/usa_1.dat.gz"]})
+    assert process.returncode != 0
+    assert "usa_1.dat.gz does not exist" in process.stdout
+    assert not (tmp_path / "results").exists()
+
+
+def test_a_real_extract_runs_through_with_a_warning(real, tmp_path):
+    config = {
+        "run": "acs2021",
+        "extract": [str(real / "acs2021_csv" / "sample_census.csv.gz")],
+        "samples": [{"label": "2021", "years": [2021]}],
+        "single_years": [],
+        "controls": ["age"],
+    }
+    process = snakemake(tmp_path, config)
+    assert process.returncode == 0, process.stdout
+    results = tmp_path / "results" / "acs2021"
+    row = pd.read_csv(results / "estimates/summary.csv").iloc[0]
+    shares = row[["female", "educ", "educ_male", "educ_female"]].tolist()
+    assert row.n == 3609
+    assert shares == pytest.approx([0.4713, 0.7329, 0.6965, 0.7737], abs=5e-5)
+    assert row.warning in process.stdout
+    table = (results / "tables/table_05.tex").read_text()
+    assert "Warning" in table
+    assert "synthetic" not in table.lower()
