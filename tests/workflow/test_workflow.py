@@ -11,6 +11,8 @@ import pandas as pd
 import pytest
 import yaml
 
+from ssubgd_paper.lock import lock_until_exit
+
 PROJECT = Path(__file__).parents[2]
 LABEL = "R&D_50% <b> '$(touch pwned)'"
 SMALL = {
@@ -93,6 +95,12 @@ def test_an_edit_reruns_the_steps_that_import_it(finished, module, edit, rules):
         assert pending(finished, SMALL) == rules
     finally:
         path.write_text(original)
+
+
+def test_a_second_workflow_is_kept_out_of_the_same_run(tmp_path):
+    lock_until_exit(tmp_path / "results" / SMALL["run"])
+    assert "Another workflow is writing" in snakemake(tmp_path, SMALL).stdout
+    assert not list(tmp_path.rglob("*.dat.gz"))
 
 
 def test_a_missing_extract_is_explained(tmp_path):

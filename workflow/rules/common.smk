@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ssubgd._errors import InputError
 from ssubgd_paper.configuration import resolve
+from ssubgd_paper.lock import lock_until_exit
 from ssubgd_paper.steps import files, step
 
 PROJECT = Path(workflow.basedir)
@@ -26,3 +27,10 @@ RUN_STEP = (
     "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1 "
     "{sys.executable:q} -m ssubgd_paper.job {params.step:q} {params.files:q} {log:q}"
 )
+
+
+onstart:
+    try:
+        lock_until_exit(Path(OUT))
+    except InputError as error:
+        raise WorkflowError(str(error)) from None
