@@ -53,17 +53,16 @@ def replicate(directory: Path, arguments: tuple[str, ...]) -> None:
 
     project = project_folder()
     fixed = ["--snakefile", str(project / "Snakefile"), "--directory", str(directory.absolute())]
+    given = [*fixed, *_with_shipped_files(arguments, project)]
+    # Snakemake would answer a mistyped option with two screens of usage.
+    checker = cli.get_argument_parser()
+    checker.error = click.get_current_context().fail
     try:
-        given = [*fixed, *_with_shipped_files(arguments, project)]
-        # Snakemake would answer a mistyped option with two screens of usage.
-        checker = cli.get_argument_parser()
-        checker.error = click.get_current_context().fail
-        checker.parse_args(given)
+        typed = checker.parse_args(given)
+        paths = _absolute_paths(_read_configs(typed.configfile) | cli.parse_config(typed.config))
         parser, options = cli.parse_args(given)
-        settings = cli.parse_config(options.config)
     except (ValueError, cli.CliException) as error:
         raise InputError(str(error)) from None
-    paths = _absolute_paths(_read_configs(options.configfile) | settings)
     options.config = [*(options.config or []), *paths] or None
     is_local = options.executor in (None, "local")
     if is_local and options.cores is None and options.jobs is None:
@@ -91,7 +90,7 @@ def _with_shipped_files(arguments: tuple[str, ...], project: Path) -> list[str]:
 
     def resolved(argument: str) -> str:
         option, equals, value = argument.rpartition("=")
-        is_shipped = value.startswith("workflow/") and (project / value).exists()
+        is_shipped = value.startswith(("workflow/", "configs/")) and (project / value).exists()
         if is_shipped and not Path(value).exists():
             return f"{option}{equals}{project / value}"
         return argument
