@@ -8,6 +8,12 @@ import pytest
 DATA = Path(__file__).parent / "data"
 
 
+def pytest_configure():
+    # The workers, which start after this, already use every core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("MPLBACKEND", "Agg")
+
+
 @pytest.fixture(scope="session")
 def real():
     """The folder of real IPUMS and FRED files, which their terms keep out of the repository."""

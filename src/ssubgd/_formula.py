@@ -83,7 +83,7 @@ def quantreg(
         else:
             result = fit_source(rows, names, tau, **options)
     result.n_dropped = sample.dropped
-    result.formula_state = model.state(sample.design)
+    result._formula_state = model.state(sample.design)
     notes = list(model.warnings())
     result._notes.extend(notes)
     # Raised again, so that they point at the caller's line.

@@ -61,7 +61,7 @@ class Result:
     _weighted: bool
     _notes: list[str]
     n_dropped: int = 0
-    formula_state: dict[str, Any] | None = None
+    _formula_state: dict[str, Any] | None = None
 
     @property
     def n(self) -> int:
@@ -162,12 +162,12 @@ class Result:
         `data` is as in the fit: a design, or what the formula reads. Missing values give NaN.
         """
         coef = self._engine.mean().T
-        if self.formula_state is None:
+        if self._formula_state is None:
             predictions = as_design(in_column_order(data, self.terms)) @ coef
         else:
             from ssubgd._formula import predictors
 
-            X, complete = predictors(self.formula_state, data)
+            X, complete = predictors(self._formula_state, data)
             predictions = np.full((len(complete), len(self.tau)), np.nan)
             predictions[complete] = X @ coef
         return np.asarray(predictions[:, 0] if len(self.tau) == 1 else predictions)
@@ -181,12 +181,12 @@ class Result:
         """
         if self.method != "ssubgd":
             raise InputError(f"method={self.method!r} cannot be updated. Refit on all the rows.")
-        if self.formula_state is not None:
+        if self._formula_state is not None:
             from ssubgd._formula import new_rows
 
             if y is not None or weights is not None:
                 raise InputError("A formula's update reads y and the weights from the data.")
-            with new_rows(self.formula_state, data, shuffle, seed) as (source, dropped):
+            with new_rows(self._formula_state, data, shuffle, seed) as (source, dropped):
                 return self._continued(source, dropped)._announced()
         if y is None or (weights is not None) != self._weighted:
             raise InputError(f"Pass X and y, {'with' if self._weighted else 'without'} weights.")

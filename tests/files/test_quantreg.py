@@ -48,7 +48,7 @@ def test_codes_that_turn_into_words_late_in_the_file(frame, tmp_path, small_chun
     assert result.n == len(frame)
     np.testing.assert_array_equal(result.predict(tmp_path / "a.csv"), result.predict(frame))
     assert result.update(tmp_path / "a.csv").n == 2 * len(frame)
-    assert result.formula_state["levels"] == {"C(state)": ["1", "11", "2", "36", "6", "DC"]}
+    assert result._formula_state["levels"] == {"C(state)": ["1", "11", "2", "36", "6", "DC"]}
     with pytest.raises(InputError, match=r"line 5802: column 'state' holds 'DC'.*write C\(state\)"):
         ssubgd.quantreg("y ~ x + state", tmp_path / "a.csv")
 
@@ -100,7 +100,7 @@ def test_a_saved_fit_predicts_with_the_levels_and_transforms_of_its_data(frame, 
         loaded.predict(new.assign(x="high"))
     with pytest.raises(InputError, match="female holds categories in the data but numbers"):
         loaded.predict(new.assign(female="yes"))
-    loaded.formula_state["format_version"] = 99
+    loaded._formula_state["format_version"] = 99
     with pytest.raises(InputError, match="format version 99"):
         loaded.predict(new)
 
