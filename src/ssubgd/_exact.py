@@ -9,7 +9,7 @@ from numba import float64, int64
 
 from ssubgd._errors import InputError, NonFiniteError
 from ssubgd._exact_band import Band
-from ssubgd._exact_basis import Basis
+from ssubgd._exact_basis import Basis, pilot_stride
 from ssubgd._exact_cells import Cells
 from ssubgd._exact_interior import Optimum
 from ssubgd._exact_rows import standard_form, stored_totals
@@ -52,9 +52,9 @@ class Problem:
         self.basis = Basis(standard.X)
         self.rows = replace(standard, X=self.basis.X)
         self.gram = copy.deepcopy(self.basis.normal)
-        # A start needs few rows, but only a design that was left as it is has no rare columns.
+        # A start needs few rows. Only a design that `Basis` left alone is sure to be regular there.
         is_plain = self.rows.X is standard.X and standard.index is None
-        stride = max(1, standard.n // max(5000, 30 * standard.d)) | 1 if is_plain else 1
+        stride = pilot_stride(standard.X) if is_plain else 1
         X = np.ascontiguousarray(self.rows.X[::stride]) if stride > 1 else self.rows.X
         pilot = Rows(X, self.rows.y[::stride], index=self.rows.index)
         self._fit_least_squares(pilot, self.weights[::stride] * stride)

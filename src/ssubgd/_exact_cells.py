@@ -5,6 +5,8 @@ and leaves it alone where all of them lie on one side of the fit. So bins are sp
 fit until it cuts through none. Heaped outcomes only make the problem smaller.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from numba import float64, int64
 
@@ -24,10 +26,13 @@ class Cells:
     def __init__(self, rows: Rows, normal: Normal) -> None:
         assert rows.index is not None and rows.weights is not None
         self._X, self._normal = rows.X, normal
-        order = np.argsort(rows.y)
         ends = np.bincount(rows.index, minlength=rows.X.shape[0]).cumsum()
         y, weights = np.empty((2, rows.n))
-        _group(rows.index[order], rows.y[order], rows.weights[order], ends.copy(), y, weights)
+        _group(rows.index, rows.y, rows.weights, ends.copy(), y, weights)
+        # Sorting cell by cell stays in cache.
+        for first, end in pairwise([0, *ends.tolist()]):
+            order = y[first:end].argsort()
+            y[first:end], weights[first:end] = y[first:end][order], weights[first:end][order]
         is_new = np.append(True, y[1:] != y[:-1])
         is_new[ends[:-1]] = True
         distinct = np.flatnonzero(is_new)
@@ -75,7 +80,7 @@ class Cells:
 def _group(
     index: Ints, y: Floats, weights: Floats, ends: Ints, new_y: Floats, new_weights: Floats
 ) -> None:
-    """A stable counting sort by cell."""
+    """A counting sort by cell."""
     for i in range(len(y) - 1, -1, -1):
         ends[index[i]] -= 1
         new_y[ends[index[i]]], new_weights[ends[index[i]]] = y[i], weights[i]

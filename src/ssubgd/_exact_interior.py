@@ -97,7 +97,8 @@ def _direction(
     state: Floats, products: Floats, curvature: Floats, moved: Floats, change: Floats
 ) -> tuple[float, float]:
     """Fill `change`. Return the reciprocals of the longest dual and primal steps."""
-    dual, primal = 0.0, 0.0
+    # Positive floats are ordered as their bits are, and only a maximum of integers vectorises.
+    dual, primal = np.int64(0), np.int64(0)
     for i in range(len(moved)):
         per_above, per_below, minus, plus = (
             1 / state[0, i],
@@ -109,9 +110,11 @@ def _direction(
         shift = curvature[i] * (first * per_above - second * per_below - moved[i])
         less, more = (first - minus * shift) * per_above, (second + plus * shift) * per_below
         change[0, i], change[1, i], change[2, i] = shift, less, more
-        dual = np.fmax(dual, np.fmax(-shift * per_above, shift * per_below))
-        primal = np.fmax(primal, np.fmax(-less / minus, -more / plus))
-    return dual, primal
+        dual = max(dual, np.float64(-shift * per_above).view(np.int64))
+        dual = max(dual, np.float64(shift * per_below).view(np.int64))
+        primal = max(primal, np.float64(-less / minus).view(np.int64))
+        primal = max(primal, np.float64(-more / plus).view(np.int64))
+    return np.int64(dual).view(np.float64), np.int64(primal).view(np.float64)
 
 
 @kernel(_IN, _IN, float64, float64, fastmath=True)

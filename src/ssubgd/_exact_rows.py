@@ -28,7 +28,7 @@ def standard_form(rows: Rows) -> Rows:
     if not weights.all():
         rows = rows.take(np.flatnonzero(weights))
         weights = weights[weights > 0]
-    X, index = rows.X, rows.index
+    X, index = rows.X, None if rows.index is None else np.ascontiguousarray(rows.index)
     if index is not None:
         used = np.bincount(index, minlength=X.shape[0]) > 0
         if not used.all():
@@ -36,6 +36,9 @@ def standard_form(rows: Rows) -> Rows:
         if X.shape[0] * _ROWS_A_CELL > rows.n:
             X, index = X[index], None
     X = as_csr(X) if rows.is_sparse else np.ascontiguousarray(X, dtype=np.float64)
+    with np.errstate(invalid="ignore"):
+        if not np.isfinite(X @ np.ones(rows.d)).all():
+            raise NonFiniteError
     if index is None:
         X, index = _distinct_rows(X)
     return Rows(X, np.ascontiguousarray(rows.y), weights / weights.mean(), index)

@@ -83,7 +83,9 @@ def fit_conquer(
     h = bandwidth or default_bandwidth(rows.n, rows.d - 1) * problem.spread / _NORMAL.inv_cdf(0.75)
     coefs, breads, scores, warnings = [], [], [], []
     for quantile in tau:
-        coef = conquer(rows, quantile, bandwidth=h, start=problem.start(quantile), tolerance=1e-6)
+        coef = problem.start(quantile)
+        if np.abs(problem.residuals(coef)).max() > 1000 * problem.rounding:
+            coef = conquer(rows, quantile, bandwidth=h, start=coef, tolerance=1e-6)
         residuals = problem.residuals(coef)
         coefs.append(problem.basis.transform @ coef)
         breads.append(_bread(problem, _gaussian(residuals, h), targets))

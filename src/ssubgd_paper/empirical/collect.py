@@ -24,9 +24,9 @@ from ssubgd_paper.ipums.planted import planted_premiums
 
 logger = logging.getLogger(__name__)
 
-# The paper's smallest sample has about 700 rows a column.
+# Below either, the paper's recipe covers clearly less often than it does at the paper's sizes.
 _ROWS_A_COLUMN = 500
-_ROWS = 20_000
+_ROWS = 100_000
 _SHARES = ("female", "educ", "educ_male", "educ_female")
 _INTERVAL = "tau premium estimate conf_low conf_high"
 
