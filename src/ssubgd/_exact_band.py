@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ssubgd._conquer import conquer, default_bandwidth
-from ssubgd._errors import ReliabilityWarning
 from ssubgd._exact_basis import as_csr
 from ssubgd._exact_interior import Optimum, interior_point
 from ssubgd._exact_normal import DenseNormal, Normal
@@ -38,7 +37,8 @@ class Band:
         if not self._is_worthwhile:
             return interior_point(rows, tau, start, self._normal, scale)
         spread = scale / rows.weights.sum()
-        with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
+        # A poor start costs only time.
+        with warnings.catch_warnings(action="ignore"):
             start = conquer(
                 rows,
                 tau,

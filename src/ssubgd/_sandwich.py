@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
@@ -39,35 +40,49 @@ class SandwichFit:
     densities: list[str] = field(default_factory=list)
 
 
+class QuantileFit(NamedTuple):
+    """The exact fit at one quantile, and its side of the sandwich."""
+
+    solution: ExactSolution
+    density: str
+    bread: Floats
+    warnings: list[str]
+
+
 def fit_exact(rows: Rows, tau: Floats, targets: Ints, diagonal: bool = False) -> SandwichFit:
     """The exact fit, with Hendricks and Koenker's nid sandwich or, where that fails, Powell's."""
     problem = ExactProblem(rows)
-    fit = exact_sandwich(problem, tau, targets, diagonal)
+    parts = [exact_quantile(problem, quantile, targets) for quantile in tau]
+    fit = SandwichFit(
+        coef=np.array([part.solution.coef for part in parts]),
+        covariance=exact_covariance(problem, tau, [part.bread for part in parts], diagonal),
+        warnings=[warning for part in parts for warning in part.warnings],
+        solutions=[part.solution for part in parts],
+        densities=[part.density for part in parts],
+    )
     _blank_unidentified(fit, problem, targets)
     return fit
 
 
-def exact_sandwich(
-    problem: ExactProblem, tau: Floats, targets: Ints, diagonal: bool = False
-) -> SandwichFit:
-    """`fit_exact` on a prepared problem. The caller must see to what the design identifies."""
-    solutions, densities, breads, warnings = [], [], [], []
-    for quantile in tau:
-        solution = problem.solve(quantile)
-        residuals = problem.residuals(solution.coef)
-        density = _nid_density(problem, quantile, solution.coef)
-        densities.append("kernel" if density is None else "nid")
-        if density is None:
-            density = _kernel_density(problem, quantile, residuals)
-        solutions.append(solution._replace(coef=problem.basis.transform @ solution.coef))
-        breads.append(_bread(problem, density, targets))
-        warnings += _doubts(problem, quantile) + _ties(problem, quantile, residuals)
+def exact_quantile(problem: ExactProblem, tau: float, targets: Ints) -> QuantileFit:
+    """The caller must see to what the design identifies."""
+    solution = problem.solve(tau)
+    residuals = problem.residuals(solution.coef)
+    name, density = "nid", _nid_density(problem, tau, solution.coef)
+    if density is None:
+        name, density = "kernel", _kernel_density(problem, tau, residuals)
+    solution = solution._replace(coef=problem.basis.transform @ solution.coef)
+    warnings = _doubts(problem, tau) + _ties(problem, tau, residuals)
+    return QuantileFit(solution, name, _bread(problem, density, targets), warnings)
+
+
+def exact_covariance(
+    problem: ExactProblem, tau: Floats, breads: list[Floats], diagonal: bool = False
+) -> Floats:
     scores = np.minimum.outer(tau, tau) - np.outer(tau, tau)
-    meat = _meat(problem, problem.weights**2, len(tau) * len(targets))
+    meat = _meat(problem, problem.weights**2, len(tau) * breads[0].shape[1])
     products = [meat(bread) for bread in breads]
-    covariance = _assemble(breads, lambda j, k: scores[j, k] * products[k], diagonal)
-    coef = np.array([solution.coef for solution in solutions])
-    return SandwichFit(coef, covariance, warnings, solutions, densities)
+    return _assemble(breads, lambda j, k: scores[j, k] * products[k], diagonal)
 
 
 def fit_conquer(

@@ -51,8 +51,8 @@ def run_stage(folder, years=(2000,), quantiles=(0.1, 0.5, 0.9), controls=("age",
     samples = list_samples([{"label": LABEL, "years": years}], [])
     inputs = folder / "manifest.json", [design]
     collect.write_summary(*inputs, folder / "summary.csv", samples)
-    tables = folder / "premiums.csv", folder / "homogeneity.csv"
-    collect.write_premiums(*inputs, [fit], *tables, samples, 0.95, is_planted_model=True)
+    collect.write_premiums(*inputs, [fit], folder / "premiums.csv", samples, 0.95, True)
+    collect.write_homogeneity(*inputs, [fit], [exact], folder / "homogeneity.csv", samples)
     for fits in (sensitivity, orders, exact):
         write = getattr(collect, f"write_{fits.stem}")
         write(*inputs, [fits], fits.with_suffix(".csv"), samples, 0.95)
@@ -98,6 +98,16 @@ def test_estimates_are_near_the_truth(run):
     assert ((premiums.p_value < 0.05) == (premiums.conf_low * premiums.conf_high > 0)).all()
     for table in tables.values():
         assert set(table["sample"]) == {LABEL} and set(table.data) == {"ipums"}
+
+
+def test_the_exact_homogeneity_test_finds_the_premium_that_varies(run, tmp_path):
+    assert (run[1]["homogeneity"].exact_p_value > 0.01).all()
+    workers = draw_workers(25_000)
+    graduates = (workers["female"] == 1) & (workers["educ"] == 1)
+    workers["log_wage"] += graduates * np.random.default_rng(1).normal(0, 0.4, 25_000)
+    save_workers(tmp_path, workers)
+    p_values = run_stage(tmp_path)["homogeneity"].set_index("premium").exact_p_value
+    assert p_values["male"] > 0.01 and p_values[["female", "difference"]].max() < 1e-4
 
 
 def test_refits_vary_only_what_they_should(run):

@@ -183,7 +183,6 @@ rule collect_premiums:
         fits=sample_files("ssubgd"),
     output:
         premiums=f"{OUT}/estimates/premiums.csv",
-        homogeneity=f"{OUT}/estimates/homogeneity.csv",
     log:
         f"{OUT}/logs/collect/premiums.log",
     localrule: True
@@ -194,6 +193,24 @@ rule collect_premiums:
             level=ESTIMATION["level"],
             is_planted_model=IS_PLANTED_MODEL,
         ),
+        files=files,
+    shell:
+        RUN_STEP
+
+
+rule collect_homogeneity:
+    input:
+        manifest=MANIFEST,
+        designs=sample_files("design"),
+        fits=sample_files("ssubgd"),
+        exact_fits=sample_files("exact"),
+    output:
+        table=f"{OUT}/estimates/homogeneity.csv",
+    log:
+        f"{OUT}/logs/collect/homogeneity.log",
+    localrule: True
+    params:
+        step=step("ssubgd_paper.empirical.collect:write_homogeneity", samples=SAMPLES),
         files=files,
     shell:
         RUN_STEP

@@ -11,11 +11,12 @@ from statistics import NormalDist
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ssubgd._atomic import atomic_path
-from ssubgd._limit import t_quantile, t_two_sided_p
+from ssubgd._limit import t_quantile, t_two_sided_p, wald_p
 from ssubgd_paper.empirical import premiums as inference
-from ssubgd_paper.empirical.model import PREMIUMS
+from ssubgd_paper.empirical.model import CONTRASTS, PREMIUMS
 from ssubgd_paper.empirical.premiums import Record
 from ssubgd_paper.empirical.samples import Sample
 from ssubgd_paper.empirical.store import load_arrays
@@ -66,13 +67,12 @@ def write_premiums(
     designs: list[Path],
     fits: list[Path],
     premiums: Path,
-    homogeneity: Path,
     samples: list[Sample],
     level: float,
     is_planted_model: bool,
 ) -> None:
     has_truth = is_planted_model and read_manifest(manifest)["data"] == "synthetic"
-    critical, records, tests = t_quantile((1 + level) / 2), [], []
+    critical, records = t_quantile((1 + level) / 2), []
     for sample, fit, identified in _load(samples, designs, fits):
         found = fit["estimates"], fit["variance"], identified
         for k, scale, record in inference.intervals(fit["tau"], *found, critical):
@@ -80,11 +80,37 @@ def write_premiums(
             planted = _planted(sample, record["tau"], record["premium"]) if has_truth else np.nan
             more = {"seconds": fit["seconds"][k], "p_value": p_value, "planted": planted}
             records.append(_heading(sample) | record | more | {"level": level})
-        tests += [_heading(sample) | test for test in inference.homogeneity(*found)]
     _write(
         premiums, f"grouping sample {_INTERVAL} seconds p_value level planted", records, manifest
     )
-    _write(homogeneity, "grouping sample premium statistic restrictions p_value", tests, manifest)
+
+
+def write_homogeneity(
+    manifest: Path,
+    designs: list[Path],
+    fits: list[Path],
+    exact_fits: list[Path],
+    table: Path,
+    samples: list[Sample],
+) -> None:
+    """Test by random scaling and, as that rejects too often here, by the exact fit's sandwich."""
+    records = []
+    for (sample, fit, identified), path in zip(
+        _load(samples, designs, fits), exact_fits, strict=True
+    ):
+        both, q = (fit, load_arrays(path)), len(fit["tau"]) - 1
+        for premium, contrast, is_known in zip(PREMIUMS, CONTRASTS, identified, strict=True):
+            record = _heading(sample) | {"premium": premium, "restrictions": q}
+            if q and is_known:
+                ours, exact = (
+                    inference.homogeneity_statistic(one["estimates"], one["variance"], contrast)
+                    for one in both
+                )
+                record |= {"statistic": ours, "p_value": wald_p(ours, q)}
+                record |= {"exact_statistic": exact, "exact_p_value": special.chdtrc(q, exact)}
+            records += [record] if q else []
+    tests = "statistic restrictions p_value exact_statistic exact_p_value"
+    _write(table, f"grouping sample premium {tests}", records, manifest)
 
 
 def write_sensitivity(

@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
-from ssubgd._exact import ExactProblem, UnverifiedError
-from ssubgd._sandwich import exact_sandwich
+from ssubgd._exact import ExactProblem, ExactSolution, UnverifiedError
+from ssubgd._sandwich import QuantileFit, exact_covariance, exact_quantile
 from ssubgd_paper.empirical.model import TARGETS, load_design
 from ssubgd_paper.empirical.store import save_arrays
 
@@ -26,28 +25,24 @@ def write_exact(design: Path, fit: Path, quantiles: list[float]) -> None:
     fits = [_fit(problem, tau) for tau in quantiles]
     arrays = {name: np.array([one[name] for one in fits]) for name in fits[0]}
     arrays["seconds"] += shared
-    # Only each quantile's own block of the covariance is estimated.
-    arrays["variance"] = linalg.block_diag(*arrays["variance"])
+    arrays["variance"] = exact_covariance(problem, np.array(quantiles), list(arrays.pop("bread")))
     save_arrays(fit, tau=quantiles, **arrays)
 
 
 def _fit(problem: ExactProblem, tau: float) -> dict[str, Any]:
     began = time.perf_counter()
     try:
-        fit = exact_sandwich(problem, np.array([tau]), TARGETS)
+        fit = exact_quantile(problem, tau, TARGETS)
     except UnverifiedError as error:
         logger.warning("%s", error)
-        estimates, variance = np.full(2, np.nan), np.full((2, 2), np.nan)
-        loss, gap, density, warning = np.nan, np.nan, "", str(error)
-    else:
-        (coef, loss, gap), variance = fit.solutions[0], fit.covariance
-        estimates, density, warning = coef[TARGETS], fit.densities[0], " ".join(fit.warnings)
+        nothing = ExactSolution(np.full(problem.basis.transform.shape[0], np.nan), np.nan, np.nan)
+        fit = QuantileFit(nothing, "", np.full((problem.rows.d, 2), np.nan), [str(error)])
     return {
-        "estimates": estimates,
-        "variance": variance,
+        "estimates": fit.solution.coef[TARGETS],
+        "bread": fit.bread,
         "seconds": time.perf_counter() - began,
-        "loss": loss,
-        "gap": gap,
-        "density": density,
-        "warning": warning,
+        "loss": fit.solution.loss,
+        "gap": fit.solution.gap,
+        "density": fit.density,
+        "warning": " ".join(fit.warnings),
     }

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ssubgd._limit import wald_p
 from ssubgd._rows import Floats
 from ssubgd_paper.empirical.model import CONTRASTS, PREMIUMS
 
@@ -29,18 +28,10 @@ def intervals(
             yield k, scale, {"tau": quantile, "premium": premium, "estimate": estimate, **ends}
 
 
-def homogeneity(
-    estimates: Floats, variance: Floats, identified: NDArray[np.bool_]
-) -> Iterator[Record]:
-    """Random-scaling Wald tests that a premium is the same at every quantile; none for one."""
-    q = len(estimates) - 1
-    if q == 0:
-        return
-    for premium, contrast, is_known in zip(PREMIUMS, CONTRASTS, identified, strict=True):
-        R = np.kron(np.diff(np.eye(q + 1), axis=0), contrast)
-        gaps, spread = R @ estimates.ravel(), R @ variance @ R.T
-        statistic = p_value = np.nan
-        if is_known and np.linalg.matrix_rank(spread, hermitian=True) == q:
-            statistic = float(gaps @ np.linalg.solve(spread, gaps))
-            p_value = wald_p(statistic, q)
-        yield {"premium": premium, "statistic": statistic, "restrictions": q, "p_value": p_value}
+def homogeneity_statistic(estimates: Floats, variance: Floats, contrast: Floats) -> float:
+    """The Wald statistic for a premium that is the same at every quantile, if there is one."""
+    R = np.kron(np.diff(np.eye(len(estimates)), axis=0), contrast)
+    gaps, spread = R @ estimates.ravel(), R @ variance @ R.T
+    if np.isnan(spread).any() or np.linalg.matrix_rank(spread, hermitian=True) < len(R):
+        return np.nan
+    return float(gaps @ np.linalg.solve(spread, gaps))
