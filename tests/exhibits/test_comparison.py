@@ -134,12 +134,13 @@ def test_samples_are_matched_by_their_years_and_need_the_papers_rows():
 def test_a_simulation_is_compared_only_where_it_ran_as_in_the_paper():
     frames = first_cell_only()
     change(frames, "simulation", "method == 'QR'", engine="Python exact solver")
-    change(frames, "simulation", "method == 'CONQUER-plugin'", failures=50)
+    change(frames, "simulation", "method == 'CONQUER-plugin'", failures=50, timings=1, seconds=0.1)
     verdicts = compare(frames, settings(simulation={"sgd_bootstrap": "matched"}))
     reason = verdicts.query("exhibit == 'Table 6'").set_index(["cell", "quantity"])["reason"]
     assert reason["QR n=100000 d=10", "coverage"] == "within the tolerance"
     assert reason["QR n=100000 d=10", "relative_time"] == "QR was not timed on quantreg"
     assert reason["CONQUER-plugin n=100000 d=10", "coverage"] == "too many replications failed"
+    assert reason["CONQUER-plugin n=100000 d=10", "relative_time"] == "too few timed runs"
     assert reason["SGD-bootstrap n=100000 d=10", "coverage"].endswith("simulation.sgd_bootstrap")
     assert reason["S-subGD n=100000 d=10", "coverage"] == "within the tolerance"
     assert reason["S-subGD n=1000000 d=10", "coverage"] == "not run"

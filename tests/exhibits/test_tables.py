@@ -113,9 +113,9 @@ def test_each_table_compiles_alone_on_one_page(tool, stand_in):
 
 
 def test_tables_with_awkward_labels_can_be_input_in_a_paper_and_print_as_typed(tool, awkward):
-    inputs = "".join(rf"\input{{table_{n:02}}}" for n in WAGE)
+    inputs = "".join(rf"\input{{table_{n:02}}}" for n in range(1, 19))
     (awkward / "paper.tex").write_text(
-        r"\documentclass[12pt]{article}\usepackage[margin=2cm]{geometry}"
+        r"\documentclass[12pt]{article}\usepackage[textwidth=16cm]{geometry}"
         rf"\usepackage{{array,booktabs,longtable}}\begin{{document}}{inputs} Fin.\end{{document}}"
     )
     compiled(tool, awkward, "paper.tex")

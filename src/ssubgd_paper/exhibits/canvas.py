@@ -99,7 +99,8 @@ def canvas(
         figure.text(0.02, (bottom - _LINE * index) / height, line, size=7, color=colour)
     if not panels:
         return figure, []
-    figure.set_layout_engine("constrained", rect=(0.01, bottom / height, 0.98, body / height))
+    area = (0.01, bottom / height, 0.98, body / height)
+    figure.set_layout_engine("constrained", rect=area, hspace=0.06)
     grid = figure.add_gridspec(rows, columns)
     axes = [figure.add_subplot(grid[index]) for index in range(panels)]
     for panel in axes if synthetic else []:

@@ -22,11 +22,11 @@ from ssubgd_paper.exhibits.estimates import (
 )
 
 _LINES: dict[str, dict[str, Any]] = {
-    "male": {"color": "#1f4fd1", "linestyle": "-", "label": "Male"},
-    "female": {"color": "#d62020", "linestyle": "-.", "label": "Female"},
-    "difference": {"color": "black", "linestyle": "-", "label": "Female \N{MINUS SIGN} male"},
+    "male": {"color": "#1f4fd1", "ls": "-", "marker": "o", "label": "Male"},
+    "female": {"color": "#d62020", "ls": "-.", "marker": "^", "label": "Female"},
+    "difference": {"color": "black", "marker": "o", "label": "Female \N{MINUS SIGN} male"},
 }
-_OURS: dict[str, Any] = {"marker": "o", "markersize": 2.5, "linewidth": 1.2}
+_OURS: dict[str, Any] = {"markersize": 3.2, "linewidth": 1.2}
 _PUBLISHED: dict[str, Any] = {"marker": "D", "markersize": 4, "fillstyle": "none", "ls": "none"}
 _PLANTED: dict[str, Any] = {"marker": "x", "markersize": 5, "ls": "none"}
 _BAND = "0.8"

@@ -116,6 +116,7 @@ def _premiums(
         f"S-subGD estimates with {study.level} random-scaling intervals.",
         "The male premium is β₂, the coefficient on Educ; the difference is β₃, the coefficient",
         "on Female \N{MULTIPLICATION SIGN} Educ; the female premium is their sum.",
+        "Time is the quantile's warm start plus its share of the one pass that fits all quantiles.",
         *(["Workers are weighted by PERWT."] if study.weighted else []),
     ]
     columns = ["data", "tau", "sample", "premium", "estimate", "conf_low", "conf_high"]

@@ -133,11 +133,7 @@ class Comparison:
         if departures := self.paper.departures(self.run.settings, keys):
             return _unchecked(_other_settings(departures), ours)
         if quantity == "relative_time":
-            if method == "S-subGD":
-                return _unchecked("1 by definition", ours)
-            if method == "QR" and "quantreg" not in cell["engine"]:
-                return _unchecked("QR was not timed on quantreg", ours)
-            return _judged(ours, tolerances.relative_time(value), known="implementations")
+            return self._relative_time(value, cell)
         count, alpha = int(cell["replications"]), self.alpha["simulation"]
         if cell["failures"] > tolerances.FAILURES * (count + cell["failures"]):
             return _unchecked("too many replications failed", ours)
@@ -148,6 +144,16 @@ class Comparison:
             value, variation, count, method in _RANDOM_SCALING, alpha
         )
         return _judged(ours, tolerance, "too few replications", _known_length(published))
+
+    def _relative_time(self, published: float, cell: Record) -> Verdict:
+        ours, base = cell["relative_time"], self._cells[cell["d"], cell["n"], "S-subGD"][0]
+        if cell is base:
+            return _unchecked("1 by definition", ours)
+        if cell["method"] == "QR" and "quantreg" not in cell["engine"]:
+            return _unchecked("QR was not timed on quantreg", ours)
+        if not all(tolerances.well_timed(c["timings"], c["seconds"]) for c in (cell, base)):
+            return _unchecked("too few timed runs", ours)
+        return _judged(ours, tolerances.relative_time(published), known="implementations")
 
     def _premium(self, published: Record, quantity: str, sample: Record | None) -> Verdict:
         key = (published["grouping"], sample and sample["sample"], published["tau"])

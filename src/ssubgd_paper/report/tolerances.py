@@ -10,6 +10,8 @@ from scipy import stats
 FALSE_ALARM = 0.05  # the chance of any false "differs" in a study
 PAPER_REPLICATIONS = 1000
 TIME_FACTOR = 3
+# One short timing can be off by the whole factor, so a time needs this many runs or seconds.
+FEWEST_TIMINGS, FEWEST_SECONDS = 3, 1
 # A range wider than these could hide a difference that matters, so it confirms nothing.
 WIDEST_COVERAGE = 0.075
 WIDEST_LENGTH = 0.15
@@ -76,6 +78,10 @@ def mean_length(
     low = (published - _FOURTH_DECIMAL) * math.exp(-spread)
     high = (published + _FOURTH_DECIMAL) * math.exp(spread)
     return Tolerance(low, high, derivation, spread <= WIDEST_LENGTH)
+
+
+def well_timed(timings: int, seconds: float) -> bool:
+    return timings >= FEWEST_TIMINGS or seconds >= FEWEST_SECONDS
 
 
 def relative_time(published: float) -> Tolerance:
