@@ -55,7 +55,9 @@ def estimates(data="ipums", replications=1000):
         "premiums": premiums,
         "sensitivity": pd.concat(median.assign(a=a) for a in np.linspace(0.501, 0.661, 3)),
         "exact": truth.assign(std_error=0.001, loss=1.0, gap=1e-12, warning=""),
-        "homogeneity": median.assign(statistic=950.0, restrictions=8, p_value=0.0123),
+        "homogeneity": median.assign(
+            statistic=950.0, restrictions=8, p_value=1e-9, exact_statistic=9.5, exact_p_value=0.302
+        ),
         "row_orders": pd.concat(refit().assign(order=order) for order in range(10)),
         "cleaning": pd.DataFrame(
             [{"sample": "198001", "year": 1980, "rows_in": 90, "age": 50, "kept": 40, "data": data}]

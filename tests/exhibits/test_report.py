@@ -10,6 +10,7 @@ import pytest
 from exhibits import fake_run
 
 from ssubgd._errors import InputError
+from ssubgd_paper.exhibits.table import text_of
 from ssubgd_paper.report import checks
 from ssubgd_paper.report.page import write_report
 from ssubgd_paper.report.provenance import code_version
@@ -107,6 +108,8 @@ def test_further_checks_count_each_sample_once_and_report_the_known_noise(tmp_pa
     assert checks.exact_overview(run).rows[0].cells[:4] == ["1980", "2.00", "2.00", "1.00"]
     covered = {row.cells[0]: row.cells[3] for row in checks.planted(run).rows}
     assert (covered["2005"], covered["All samples"]) == ("0 of 27 (0.00)", "216 of 243 (0.89)")
+    tests = [text_of(cell) for cell in checks.homogeneity(run).rows[0].cells]
+    assert tests == ["1980", "female", "8", "9.5", "0.302", "950.0", "< 0.001"]
     spreads = [float(row.cells[1]) for row in checks.row_orders(run).rows]
     assert spreads == pytest.approx([fake_run.ORDER_NOISE] * 9, abs=0.00015)
 

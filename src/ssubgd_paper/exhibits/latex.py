@@ -3,6 +3,7 @@
 import string
 import unicodedata
 from collections.abc import Sequence
+from itertools import zip_longest
 from pathlib import Path
 
 from ssubgd._atomic import atomic_path
@@ -118,7 +119,7 @@ def to_latex(table: Table) -> str:
         _OPENING,
         rf"\setcounter{{table}}{{{(table.number or 1) - 1}}}",
         r"\fi",
-        r"\begingroup\fontsize{9}{11.5}\selectfont\setlength{\tabcolsep}{5pt}\setlength{\LTpost}{4pt}",
+        r"\begingroup\fontsize{9}{11.5}\selectfont\setlength{\tabcolsep}{4pt}\setlength{\LTpost}{4pt}",
         r"\setlength{\LTcapwidth}{\linewidth}",
         rf"\begin{{longtable}}{{{_first_column(table)}{table.align * (width - 1)}}}",
         *_widest(table),
@@ -150,8 +151,10 @@ def _first_column(table: Table) -> str:
 
 def _widest(table: Table) -> list[str]:
     """An unprinted row of the widest cells, without which longtable needs a second pass."""
-    full = [row.cells for row in table.rows if len(row.cells) == len(table.header)]
-    cells = [max(column, key=lambda cell: len(text_of(cell))) for column in zip(*full, strict=True)]
+    width = len(table.header)
+    unspanned = [row.cells if len(row.cells) == width else row.cells[:-1] for row in table.rows]
+    columns = zip_longest(*unspanned, fillvalue="")
+    cells = [max(column, key=lambda cell: len(text_of(cell))) for column in columns]
     return [" & ".join(_cells(cells, table.user_labels)) + r" \kill"] if cells else []
 
 

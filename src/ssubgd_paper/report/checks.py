@@ -113,27 +113,34 @@ def exact_details(run: Run) -> list[Table]:
 def homogeneity(run: Run) -> Table:
     rows = []
     for sample in distinct_samples(run):
-        tests = {t["premium"]: t for t in rows_of(run.homogeneity, sample).to_dict("records")}
-        if tests:
-            cells = [cell for premium in PREMIUMS for cell in _test(tests[premium])]
-            restrictions = number(tests["male"], "restrictions", ".0f")
-            rows.append(Row([marked_label(sample), restrictions, *cells]))
+        for index, test in enumerate(rows_of(run.homogeneity, sample).to_dict("records")):
+            names = ["" if index else marked_label(sample), test["premium"]]
+            restrictions = number(test, "restrictions", ".0f")
+            rows.append(Row([*names, restrictions, *_test(test, "exact_"), *_test(test, "")]))
+    tests = [f"{name}, {what}" for name in ("Exact", "S-subGD") for what in ("Wald", "p-value")]
+    caution = (
+        "On this design the S-subGD test rejects a true null far too often. Rely on the exact "
+        "fit's test, and heed any warnings about its sandwich above."
+    )
     return Table(
         "Is each premium the same at every quantile?",
-        ["Sample", "Restrictions", *(text for name in _HEADINGS for text in (name, "p-value"))],
+        ["Sample", "Premium", "Restrictions", *tests],
         rows or [Row(["The test needs two or more quantiles."])],
         notes=[
-            "Random-scaling Wald statistics from the joint path of all quantiles, with p-values",
-            "from their limit law, not adjusted for the number of tests. A small p-value rejects",
-            "equality.",
+            "The exact fit's statistic uses its sandwich covariance across quantiles and is",
+            "chi-squared. S-subGD's uses the random scaling matrix of the joint path and has its",
+            "own limit law. A small p-value rejects equality; none is adjusted for the number of",
+            "tests.",
         ],
+        warnings=[caution] if rows else [],
         synthetic=run.synthetic,
     )
 
 
-def _test(test: Record) -> list[Cell]:
-    p_value = "< 0.001" if test["p_value"] < 0.001 else number(test, "p_value", ".3f")
-    return [number(test, "statistic", ",.1f"), p_value]
+def _test(test: Record, prefix: str) -> list[Cell]:
+    name = f"{prefix}p_value"
+    p_value = "< 0.001" if test[name] < 0.001 else number(test, name, ".3f")
+    return [number(test, f"{prefix}statistic", ",.1f"), p_value]
 
 
 def row_orders(run: Run) -> Table:
