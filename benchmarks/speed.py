@@ -15,12 +15,13 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import psutil
 import ratios
 from matplotlib.figure import Figure
 from peers import CONTENDERS
 from ratios import Ratio
 from threadpoolctl import threadpool_limits
+
+from ssubgd_paper.report.provenance import hardware
 
 OURS, NID, SFN = "ssubgd auto", "R quantreg pfn + nid", "R quantreg sfn"
 LINES = ["o-", "o--", "s-", "^-", "^--", "", "*-", "v-", "D-", "P-", "X-"]
@@ -142,9 +143,8 @@ def main() -> None:
     everyone = pd.concat([peers, pd.DataFrame([sfn])]).assign(data="synthetic")
     everyone.to_csv(folder / "peers.csv", index=False, float_format="%.8g")
     plot(peers, folder / "peers.png")
-    machine = {"cores": os.cpu_count(), "memory_gb": round(psutil.virtual_memory().total / 2**30)}
     settings = {key: value for key, value in vars(arguments).items() if key != "output"}
-    (folder / "run.json").write_text(json.dumps(machine | settings, indent=1) + "\n")
+    (folder / "run.json").write_text(json.dumps(hardware() | settings, indent=1) + "\n")
 
 
 if __name__ == "__main__":

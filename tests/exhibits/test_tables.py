@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from exhibits import fake_run
 
+from ssubgd import InputError
 from ssubgd_paper.exhibits.estimates import WageStudy, read_estimates
 from ssubgd_paper.exhibits.latex import to_latex
 from ssubgd_paper.exhibits.simulation_tables import write_simulation_tables
@@ -133,3 +134,12 @@ def test_many_samples_run_over_pages_instead_of_off_one(tool, tmp_path):
     )
     (tmp_path / "long.tex").write_text(to_latex(wage_tables(WageStudy(summary, premiums))[2]))
     assert compiled(tool, tmp_path, "long.tex") == 3
+
+
+def test_estimates_from_a_later_release_are_refused(tmp_path):
+    path = tmp_path / "summary.csv"
+    path.write_text("sample,n,format_version\n007,5,1\n")
+    assert read_estimates(path).to_dict("records") == [{"sample": "007", "n": 5}]
+    path.write_text("sample,n,format_version\n007,5,2\n")
+    with pytest.raises(InputError, match="later release"):
+        read_estimates(path)

@@ -20,6 +20,7 @@ from ssubgd_paper.empirical.model import CONTRASTS, PREMIUMS
 from ssubgd_paper.empirical.premiums import Record
 from ssubgd_paper.empirical.samples import Sample
 from ssubgd_paper.empirical.store import load_arrays
+from ssubgd_paper.estimates_format import ESTIMATES_VERSION
 from ssubgd_paper.ipums.manifest import read_manifest
 from ssubgd_paper.ipums.planted import planted_premiums
 
@@ -194,10 +195,10 @@ def _heading(sample: Sample) -> Record:
 
 
 def _write(path: Path, columns: str, records: list[Record], manifest: Path) -> None:
-    data = read_manifest(manifest)["data"]
+    common = {"data": read_manifest(manifest)["data"]} | ESTIMATES_VERSION
     with atomic_path(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.DictWriter(file, [*columns.split(), "data"], lineterminator="\n")
+        writer = csv.DictWriter(file, [*columns.split(), *common], lineterminator="\n")
         writer.writeheader()
         for record in records:
             known = {k: v for k, v in record.items() if not (isinstance(v, float) and np.isnan(v))}
-            writer.writerow(known | {"data": data})
+            writer.writerow(known | common)

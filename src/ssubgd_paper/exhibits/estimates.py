@@ -6,6 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from ssubgd._errors import InputError
+from ssubgd_paper.estimates_format import ESTIMATES_VERSION
+
 Record = dict[str, Any]
 
 METHODS = ["S-subGD", "S-subGD-all", "QR", "CONQUER-plugin", "CONQUER-bootstrap", "SGD-bootstrap"]
@@ -22,12 +25,17 @@ _TEXT = {
 def read_estimates(path: Path) -> pd.DataFrame:
     """Labels such as "007" and "NA" stay text; an empty number is NaN."""
     names = pd.read_csv(path, nrows=0).columns
-    return pd.read_csv(
+    frame = pd.read_csv(
         path,
         dtype={name: str for name in names if name in _TEXT},
         keep_default_na=False,
         na_values={name: ["", "NA", "nan"] for name in names if name not in _TEXT},
     )
+    for column, version in ESTIMATES_VERSION.items():
+        # The paper's own numbers have no version.
+        if column in frame and (frame.pop(column) > version).any():
+            raise InputError(f"{path} was written by a later release. Upgrade ssubgd.")
+    return frame
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 
 from ssubgd._atomic import atomic_path
 from ssubgd._errors import InputError
+from ssubgd_paper.estimates_format import ESTIMATES_VERSION
 from ssubgd_paper.ipums.codebook import read_codebook
 from ssubgd_paper.ipums.codes import SYNTHETIC, Columns
 from ssubgd_paper.ipums.extract import ExtractFile, open_extract, read_people
@@ -65,7 +66,7 @@ def clean(
         pieces = _clean_rows(files, years, rules, ledger, prices, january)
         _write_workers(partial[workers], pieces, rules.weights)
         ledger.check()
-        table = [row | {"data": data} for row in ledger.table()]
+        table = [row | {"data": data} | ESTIMATES_VERSION for row in ledger.table()]
         with partial[counts].open("w", encoding="utf-8", newline="") as file:
             writer = csv.DictWriter(file, list(table[0]), lineterminator="\n")
             writer.writeheader()

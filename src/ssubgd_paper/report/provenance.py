@@ -51,7 +51,7 @@ def write_provenance(
             sorted({d.name.lower(): d.version for d in metadata.distributions()}.items())
         ),
         "r": _r_versions(),
-        "hardware": _hardware(),
+        "hardware": hardware(),
     }
     with atomic_path(provenance) as partial:
         partial.write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
@@ -109,7 +109,7 @@ def _r_versions() -> dict[str, str] | None:
     return dict(zip(words[::2], words[1::2], strict=False)) or None
 
 
-def _hardware() -> dict[str, Any]:
+def hardware() -> dict[str, Any]:
     return {
         "processor": _processor(),
         "cores": len(os.sched_getaffinity(0))

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ssubgd._atomic import atomic_path
+from ssubgd_paper.estimates_format import ESTIMATES_VERSION
 from ssubgd_paper.simulation.methods import NAMES
 from ssubgd_paper.simulation.plan import Cell, Key, cells
 from ssubgd_paper.simulation.records import Record, read_records
@@ -34,7 +35,7 @@ def write_summaries(simulation: Path, growth: Path, folder: str, settings: dict[
         )
     for path, frame in [(simulation, table), (growth, growth_exponents(table))]:
         with atomic_path(path) as partial:
-            frame.to_csv(partial, index=False, float_format="%.8g")
+            frame.assign(**ESTIMATES_VERSION).to_csv(partial, index=False, float_format="%.8g")
 
 
 def summarise(planned: dict[Key, Cell], folder: Path) -> pd.DataFrame:
