@@ -113,11 +113,12 @@ def _whitening(X: Any) -> Floats:
     d = X.shape[1]
     upper, length = np.empty((0, d)), max(8 * d, _BLOCK_VALUES // d)
     for first in range(0, X.shape[0], length):
-        upper = np.linalg.qr(np.vstack([upper, _dense(X[first : first + length])]), mode="r")
+        stacked = np.vstack([upper, _dense(X[first : first + length])])
+        upper = np.asarray(np.linalg.qr(stacked, mode="r"))
     lengths = np.linalg.norm(upper, axis=0)
     lengths[lengths == 0] = 1
     upper, order = linalg.qr(upper / lengths, mode="r", pivoting=True)
-    rank = np.count_nonzero(np.abs(upper.diagonal()) > _DEPENDENT)
+    rank = int(np.count_nonzero(np.abs(upper.diagonal()) > _DEPENDENT))
     transform = np.zeros((d, rank))
     transform[order[:rank]] = linalg.solve_triangular(upper[:rank, :rank], np.eye(rank))
     return np.asarray(transform / lengths[:, None])

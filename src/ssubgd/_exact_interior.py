@@ -38,7 +38,7 @@ def interior_point(
         return np.asarray(X @ coef if index is None else (X @ coef).take(index))
 
     def totals(values: Floats) -> Floats:
-        return values if index is None else np.bincount(index, values, X.shape[0])
+        return np.asarray(values if index is None else np.bincount(index, values, X.shape[0]))
 
     coef, residuals = start.copy(), rows.y - fitted(start)
     slack = max(float(np.median(weights * np.abs(residuals))), 1e-3 * scale / rows.n) / weights

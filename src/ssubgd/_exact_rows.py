@@ -46,7 +46,8 @@ def standard_form(rows: Rows) -> Rows:
 
 def stored_totals(rows: Rows, values: Floats) -> Floats:
     """Sums over the observations that share each row of X."""
-    return values if rows.index is None else np.bincount(rows.index, values, rows.X.shape[0])
+    index = rows.index
+    return np.asarray(values if index is None else np.bincount(index, values, rows.X.shape[0]))
 
 
 def _distinct_rows(X: Any) -> tuple[Any, Ints | None]:

@@ -23,6 +23,7 @@ _NORMAL = NormalDist()
 # nid's densities are too high by about one over the rows a coefficient has between its two fits.
 _NID_ROWS = 10
 _NID_FAILURES = 0.001
+_NID_CHECKED = 32
 _TAIL_ROWS = 5
 
 
@@ -68,7 +69,7 @@ def exact_quantile(problem: ExactProblem, tau: float, targets: Ints) -> Quantile
     """The caller must see to what the design identifies."""
     solution = problem.solve(tau)
     residuals = problem.residuals(solution.coef)
-    name, density = "nid", _nid_density(problem, tau, solution.coef)
+    name, density = "nid", _nid_density(problem, tau, solution.coef, targets)
     if density is None:
         name, density = "kernel", _kernel_density(problem, tau, residuals)
     solution = solution._replace(coef=problem.basis.transform @ solution.coef)
@@ -128,8 +129,8 @@ def _effective_rows(problem: Problem) -> float:
     return float(problem.rows.n**2 / (problem.weights @ problem.weights))
 
 
-def _nid_density(problem: ExactProblem, tau: float, coef: Floats) -> Floats | None:
-    """Difference quotients of the fits at tau +- h, or None where they are mostly noise.
+def _nid_density(problem: ExactProblem, tau: float, coef: Floats, targets: Ints) -> Floats | None:
+    """Difference quotients of the fits at tau +- h, or None where they are noise or biased.
 
     They vanish or turn negative in tiny cells and on heaped outcomes. Each near miss then gives
     an enormous density, and a few of those shrink the standard errors.
@@ -144,7 +145,26 @@ def _nid_density(problem: ExactProblem, tau: float, coef: Floats) -> Floats | No
         return None
     if np.count_nonzero(widths < typical / 20) > _NID_FAILURES * rows.n:
         return None
-    return np.asarray(2 * h / np.where(widths < typical / 20, typical, widths))
+    density = np.asarray(2 * h / np.where(widths < typical / 20, typical, widths))
+    between = (problem.residuals(low) > 0) & (problem.residuals(high) <= 0)
+    return density if _is_calibrated(problem, density, between, 2 * h, targets) else None
+
+
+def _is_calibrated(
+    problem: Problem, density: Floats, between: np.ndarray, share: float, targets: Ints
+) -> bool:
+    """Whether `share` of the rows that matter to each target lie between nid's two fits.
+
+    nid takes those quantiles to be linear in x too. If the spread grows with |x| they are not,
+    and its standard error is off by about the relative shortfall measured here.
+    """
+    rows = problem.rows
+    for bread in _bread(problem, density, targets[:_NID_CHECKED]).T:
+        mass = problem.weights * density * (rows.X @ bread)[rows.positions()] ** 2
+        excess = abs(mass @ (between / share - 1))
+        if excess > max(0.1 * mass.sum(), 5 * np.sqrt(mass @ mass * (1 - share) / share)):
+            return False
+    return True
 
 
 def _kernel_density(problem: Problem, tau: float, residuals: Floats) -> Floats:

@@ -62,7 +62,7 @@ def _path(module: str) -> Path:
 @cache
 def _parse(module: str) -> tuple[str, list[str]]:
     tree = ast.parse(_path(module).read_text(encoding="utf-8"))
-    imports = []
+    imports: list[str] = []
     for node in ast.walk(tree):
         if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
             node.body = node.body[1:] if ast.get_docstring(node) is not None else node.body

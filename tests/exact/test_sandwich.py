@@ -116,3 +116,15 @@ def test_collinear_targets_have_no_variance(small, store):
     fit = fit_exact(Rows(store(X), y), MEDIAN, np.arange(6), diagonal=True)
     np.testing.assert_allclose(np.sqrt(fit.covariance[:3]), expected[0.5]["rq_se_nid"][:3], 1e-6)
     assert np.isnan(fit.covariance[3:]).all() and "collinear" in fit.warnings[0]
+
+
+def test_a_spread_that_is_not_linear_gets_the_kernel():
+    rng = np.random.default_rng(0)
+    X = np.column_stack([np.ones(60_000), rng.standard_normal(60_000)])
+    spread = 0.3 + np.abs(X[:, 1])
+    fit = fit_exact(Rows(X, spread * rng.standard_normal(len(X))), MEDIAN, np.array([1]))
+    bread = np.linalg.inv((X.T * stats.norm.pdf(0) / spread) @ X)
+    assert fit.densities == ["kernel"]
+    assert np.sqrt(fit.covariance[0, 0] / (bread @ X.T @ X @ bread / 4)[1, 1]) == pytest.approx(
+        1, abs=0.08
+    )
