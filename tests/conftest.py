@@ -6,12 +6,20 @@ import numpy as np
 import pytest
 
 DATA = Path(__file__).parent / "data"
+LIBRARY_PATH = os.environ.get("LD_LIBRARY_PATH", "")
 
 
 def pytest_configure():
     # The workers, which start after this, already use every core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture(autouse=True)
+def undo_r_library_path():
+    """Starting R sets LD_LIBRARY_PATH, which can hand a later subprocess the wrong libpython."""
+    yield
+    os.environ["LD_LIBRARY_PATH"] = LIBRARY_PATH
 
 
 @pytest.fixture(scope="session")
