@@ -51,7 +51,7 @@ def peer_table(names: list[str], n: int, limit: int) -> pd.DataFrame:
     for name in (name for name in names if name != SFN):
         stopped: list[tuple[int, int]] = []
         for size in [
-            (max(n // 100, 200), 80),
+            (n // 100, 80),
             (n // 10, 20),
             (n // 10, 80),
             (n // 10, 320),
