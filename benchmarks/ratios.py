@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import yaml
 from measure import check_loss, dataset, medians
+from numba import njit
 
 import ssubgd
 from ssubgd._exact import solve_exact
@@ -94,14 +95,21 @@ def cleaning(scale: float) -> Iterator[Ratio]:
     yield Ratio("Reading and cleaning a fixed-width extract", "gzip -dc", *times, 2)
 
 
+@njit
+def _draw(rng: np.random.Generator, buffer: np.ndarray, count: int) -> None:
+    for first in range(0, count, len(buffer)):
+        for i in range(min(len(buffer), count - first)):
+            buffer[i] = rng.standard_normal()
+
+
 def replication(n: int, d: int = 320) -> Iterator[Ratio]:
-    def rows(held: int) -> SimulatedRows:
-        return SimulatedRows(generator(0), n, d, held, 2**21)
+    def rows() -> SimulatedRows:
+        return SimulatedRows(generator(0), n, d, n // 20, 2**21)
 
     settings = {"tau": 0.5, "gamma0": 1.0, "a": 0.501, "warm_start_share": 0.05, "full": False}
     times = medians(
-        lambda: random_scaling.infer(rows(n // 20), generator(1), **settings),
-        lambda: sum(chunk.n for chunk in rows(0).chunks()),
+        lambda: random_scaling.infer(rows(), generator(1), **settings),
+        lambda: _draw(generator(0), np.empty(2**18), n * (d + 1)),
         repeats=3,
     )
     yield Ratio(f"One Monte Carlo replication, d = {d}", "drawing its numbers", *times, 1.3)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ssubgd._auto_path import AutoPath
-from ssubgd._linear import combination, fitted
+from ssubgd._linear import combination, fitted, gathered
 from ssubgd._options import Options, listed
 from ssubgd._paper_path import PaperPath
 from ssubgd._residuals import local_shape
@@ -98,7 +98,7 @@ def paper_path_problems(
     """Whether the printed step size suits these data, judged from the linearised recursion."""
     n, pilot = path.n, pilot.take(slice(max(20_000, 4 * pilot.d)))
     weights = np.ones(pilot.n) if pilot.weights is None else pilot.weights
-    X = pilot.take(slice(2000)).design()
+    X = gathered(pilot.take(slice(2000))).design()
     squared_length = (X * X).sum() / X.shape[0]
     to_targets = whitening.matrix[:, path.targets] * np.sqrt(weights.mean())
     inverse_gram = (to_targets**2).sum(axis=0)

@@ -27,13 +27,13 @@ _BLOCK_VALUES = 2**18
 def kernel_ready(rows: Rows) -> Iterator[Rows]:
     """The rows in order, as the kernels need them: sparse, or C-contiguous float64.
 
-    Any other array is converted an eighth of its bytes at a time.
+    Any other array is converted a 24th of its bytes at a time.
     """
     X = rows.X
     if rows.is_sparse or (X.flags.c_contiguous and X.flags.aligned and X.dtype == np.float64):
         yield rows
         return
-    length = min(rows.n, max(_BLOCK_VALUES, X.nbytes // 64) // rows.d + 1)
+    length = min(rows.n, max(_BLOCK_VALUES, X.nbytes // 192) // rows.d + 1)
     buffer = np.empty((length, rows.d))
     for first in range(0, rows.n, length):
         part = rows.take(slice(first, first + length))

@@ -22,8 +22,9 @@ def take_pilot(source: RowSource, rows: float) -> Rows:
     """About this many leading rows, fewer if they would crowd memory, and more if y is flat."""
     if not next(source.chunks()).is_sparse:
         rows = min(rows, _MAX_DENSE_VALUES / source.d)
-    pilot = gathered(collect(source, min(source.n, int(max(rows, 10 * source.d)))))
-    if not np.isfinite((pilot.X.data if pilot.is_sparse else pilot.X).sum()):
+    pilot = collect(source, min(source.n, int(max(rows, 10 * source.d))))
+    pilot = gathered(pilot) if pilot.is_sparse else pilot
+    if not np.isfinite(fitted(pilot, np.ones(pilot.d))).all():
         raise NonFiniteError
     if pilot.y.min() == pilot.y.max():
         if all((chunk.y == pilot.y[0]).all() for chunk in source.chunks()):

@@ -10,6 +10,7 @@ from ssubgd._conquer import conquer
 from ssubgd._curvature import Curvature
 from ssubgd._errors import InputError, NonFiniteError, ReliabilityWarning
 from ssubgd._iterate import Iterate
+from ssubgd._linear import gathered
 from ssubgd._options import Options
 from ssubgd._paper_path import PaperPath, rule_of_thumb_step
 from ssubgd._pilot import fit_start
@@ -31,6 +32,7 @@ def paper_path(source: RowSource, pilot: Rows, options: Options) -> PaperPath:
     if start is None:
         if source.d > MAX_COLUMNS:
             raise InputError(f"With more than {MAX_COLUMNS:,} columns, pass a `start`.")
+        pilot = gathered(pilot)
         # Any start is valid, so one that has not quite converged will do.
         with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
             start = np.array([conquer(pilot, tau, tolerance=1e-3) for tau in options.tau])

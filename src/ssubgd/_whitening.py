@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 from ssubgd._errors import InputError, NonFiniteError
 from ssubgd._jit import kernel, reads
 from ssubgd._lanes import WIDTH, prefetch
-from ssubgd._linear import add_gram, blocks, constant_columns
+from ssubgd._linear import add_gram, blocks, constant_columns, gathered
 from ssubgd._rows import Floats, Ints, Rows, RowSource
 
 MAX_COLUMNS = 5000
@@ -47,18 +47,23 @@ class Whitening:
         return self.matrix.diagonal().copy(), shift
 
     def apply(self, rows: Rows) -> Rows:
-        """Kernel-ready rows in the new coordinates. Sparse rows stay sparse."""
+        """Rows in the new coordinates. Sparse rows stay sparse."""
         if rows.is_sparse:
             rows = _merge_equal_rows(rows)
             Z = sparse.csr_array(rows.X @ self._sparse_transpose)
             Z.indptr, Z.indices = Z.indptr.astype(np.int32), Z.indices.astype(np.int32)
             return replace(rows, X=Z)
-        Z = np.empty((rows.n, rows.d))
-        if self.scales_only:
-            _rescale(rows.X, rows.positions(), *self._scale_and_shift, self.constant, Z)
-            return replace(rows, X=Z, index=None)
-        _rescale(rows.X, rows.positions(), np.ones(rows.d), np.zeros(rows.d), 0, Z)
-        return replace(rows, X=Z @ self.matrix.T, index=None)
+        plain = np.ones(rows.d), np.zeros(rows.d)
+        scale, shift = self._scale_and_shift if self.scales_only else plain
+        Z, done = np.empty((rows.n, len(self.matrix))), 0
+        for block in blocks(rows):
+            out = Z[done : done + block.n]
+            scaled = out if self.scales_only else np.empty((block.n, block.d))
+            _rescale(block.X, block.positions(), scale, shift, self.constant, scaled)
+            if not self.scales_only:
+                np.matmul(scaled, self.matrix.T, out=out)
+            done += block.n
+        return replace(rows, X=Z, index=None)
 
     def blocks(self, source: RowSource) -> Iterator[Rows]:
         for block in blocks(source):
@@ -80,8 +85,8 @@ def find_whitening(source: RowSource, pilot: Rows) -> Whitening:
 
 
 def _rescaling(pilot: Rows) -> Whitening | None:
-    head = pilot.take(slice(max(4000, 16 * pilot.d)))
-    X = head.design()
+    head = gathered(pilot.take(slice(max(4000, 16 * pilot.d))))
+    X = head.X
     constants = constant_columns(head)
     constant = int(constants[0]) if len(constants) else 0
     centre = np.average(X, axis=0, weights=head.weights) * bool(len(constants))

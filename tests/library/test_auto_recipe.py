@@ -67,6 +67,16 @@ def test_follows_the_units_of_y_and_each_column(storage, correlation, factor):
     np.testing.assert_allclose(lengths[1] * abs(units) / factor, lengths[0], rtol=1e-5)
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.int16])
+@pytest.mark.parametrize("correlation", [0, 3])
+def test_other_types_and_orders_give_the_same_fit(dtype, correlation):
+    X, y = draw(0)
+    X[:, 2] += correlation * X[:, 1]
+    X = np.round(X * 1000)
+    other = ssubgd.fit(np.asarray(X, dtype, order="F"), y).tidy()
+    np.testing.assert_allclose(other[BOUNDS], ssubgd.fit(X, y).tidy()[BOUNDS], rtol=1e-9)
+
+
 def test_a_huge_coefficient_changes_nothing_else():
     X, y = draw(1)
     plain, shifted = ssubgd.fit(X, y).tidy(), ssubgd.fit(X, y + 1e6 * X[:, 1]).tidy()
