@@ -11,6 +11,7 @@ from scipy import sparse, stats
 from ssubgd._rows import Floats, Rows
 
 N = 100_000
+EVERY_FIT = ("auto", "paper", "exact")
 Generator = np.random.Generator
 
 
@@ -21,7 +22,7 @@ class Case:
     draw: Callable[[Generator], tuple[Rows, Floats]]
     tau: float = 0.5
     terms: dict[str, int] = field(default_factory=lambda: {"slope": 1, "intercept": 0})
-    costly: bool = False
+    halved: tuple[str, ...] = ()  # the fits that get half the replications, to save time
 
 
 def _normal_design(rng: Generator, n: int, d: int) -> Floats:
@@ -116,7 +117,7 @@ def census(rng: Generator, n: int = 900_000) -> tuple[Rows, Floats]:
 
 CASES = {
     "paper's design, d = 10": Case(paper),
-    "paper's design, d = 320": Case(partial(paper, d=320), costly=True),
+    "paper's design, d = 320": Case(partial(paper, d=320), halved=EVERY_FIT),
     "y times 1e-8": Case(partial(rescaled, factor=1e-8)),
     "y times 1e8": Case(partial(rescaled, factor=1e8)),
     "raw quartic in age": Case(polynomial, terms={"age": 1, "age^4": 4}),
@@ -128,8 +129,10 @@ CASES = {
     "rare dummies": Case(rare_dummies, terms={"1,000 rows": 1, "200 rows": 2, "20 rows": 3}),
     "tau = 0.02": Case(partial(paper, tau=0.02), tau=0.02),
     "tau = 0.98": Case(partial(paper, tau=0.98), tau=0.98),
-    "tau = 0.1, d = 80": Case(partial(paper, d=80, tau=0.1), tau=0.1, costly=True),
+    "tau = 0.1, d = 80": Case(partial(paper, d=80, tau=0.1), tau=0.1, halved=EVERY_FIT),
     "n = 2,000": Case(partial(paper, n=2000)),
     "lognormal weights": Case(weighted),
-    "census design": Case(census, terms={"male premium": 2, "difference": 3}, costly=True),
+    "census design": Case(
+        census, terms={"male premium": 2, "difference": 3}, halved=("paper", "exact")
+    ),
 }

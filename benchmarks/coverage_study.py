@@ -19,6 +19,7 @@ from ssubgd._fit import fit_source
 
 # The exact solver only supplies a length to compare with, which varies little between samples.
 EXACT_SHARE = 0.02
+FITS = {"auto": {}, "paper": {"recipe": "paper"}, "exact": {"method": "exact"}}
 
 
 def replicate(name: str, number: int, fits: dict[str, dict[str, str]]) -> list[dict[str, Any]]:
@@ -51,13 +52,13 @@ def replicate(name: str, number: int, fits: dict[str, dict[str, str]]) -> list[d
     return records
 
 
-def study(name: str, replications: int, recipes: list[str], exact: bool) -> pd.DataFrame:
+def study(name: str, replications: int) -> pd.DataFrame:
+    counts = {fit: replications * (EXACT_SHARE if fit == "exact" else 1) for fit in FITS}
+    counts |= {fit: counts[fit] / 2 for fit in CASES[name].halved}
     records = []
     for number in tqdm(range(replications), desc=name, disable=None, leave=False):
-        fits = {recipe: {"recipe": recipe} for recipe in recipes}
-        if exact and number < max(1, EXACT_SHARE * replications):
-            fits["exact"] = {"method": "exact"}
-        records += replicate(name, number, fits)
+        if fits := {fit: options for fit, options in FITS.items() if number < counts[fit]}:
+            records += replicate(name, number, fits)
     table = pd.DataFrame(records).groupby(["term", "fit"], sort=False)
     table = table.agg(
         replications=("covered", "size"),
@@ -75,18 +76,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--replications", type=int, default=1000, help="half for costly cases")
     parser.add_argument("--case", action="append", choices=CASES, help="default: all")
-    parser.add_argument(
-        "--recipe", action="append", choices=["auto", "paper"], help="default: both"
-    )
-    parser.add_argument("--no-exact", action="store_true", help="skip the length comparison")
     parser.add_argument("--output", type=Path)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", ssubgd.ReliabilityWarning)
     tables = []
     for name in arguments.case or CASES:
-        count = max(1, arguments.replications // (2 if CASES[name].costly else 1))
-        recipes = arguments.recipe or ["auto", "paper"]
-        tables.append(study(name, count, recipes, not arguments.no_exact))
+        tables.append(study(name, arguments.replications))
         print(tables[-1].to_string(index=False, header=len(tables) == 1), flush=True)
     if arguments.output:
         pd.concat(tables).to_csv(arguments.output, index=False, float_format="%.4g")

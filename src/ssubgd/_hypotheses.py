@@ -1,14 +1,16 @@
 """Wald tests of linear restrictions, against the law that suits the fit's scaling matrix."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ssubgd._auto_path import AutoPath
-from ssubgd._errors import InputError
+from ssubgd._errors import InputError, ReliabilityWarning
 from ssubgd._limit import wald_p
 from ssubgd._options import as_floats
+from ssubgd._paper_path import PaperPath
 from ssubgd._rows import Floats, Ints
 from ssubgd._solution import Solution
 
@@ -52,6 +54,12 @@ def wald_test(engine: Any, estimates: Floats, R: Any, c: Any) -> WaldTest:
     statistic = float(engine.n * gap @ np.linalg.solve(variance, gap))
     if isinstance(engine, Solution):
         return WaldTest(statistic, q, float(special.chdtrc(q, statistic)))
+    if isinstance(engine, PaperPath) and q > 2:
+        message = (
+            "With the paper's recipe, a test of three or more restrictions can reject a true "
+            'hypothesis far too often. Use recipe="auto" or method="exact".'
+        )
+        warnings.warn(message, ReliabilityWarning, stacklevel=3)
     return WaldTest(statistic, q, wald_p(statistic, q, checkpoints))
 
 

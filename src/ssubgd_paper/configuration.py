@@ -14,8 +14,9 @@ from ssubgd._errors import InputError
 
 Config = dict[str, Any]
 
-# YAML 1.1 reads 1e5 as text.
-_SCIENTIFIC = re.compile(r"\d+(\.\d*)?[eE][-+]?\d+")
+# YAML 1.1 reads 1e5 as text, and Snakemake does so with every value in --config 'a={b: 1}'.
+_NUMBER = re.compile(r"\d+(\.\d*)?([eE][-+]?\d+)?")
+_WORDS = {"true": True, "false": False}
 _TEXT_KEYS = {"run", "label", "extract", "prices"}
 
 
@@ -52,8 +53,8 @@ def _plain(value: Any) -> Any:
         return {key: item if key in _TEXT_KEYS else _plain(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_plain(item) for item in value]
-    if isinstance(value, str) and _SCIENTIFIC.fullmatch(value):
-        return _plain(float(value))
+    if isinstance(value, str):
+        return _plain(float(value)) if _NUMBER.fullmatch(value) else _WORDS.get(value, value)
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)  # as a number, NaN would pass every bound
     return int(value) if isinstance(value, float) and value.is_integer() else value

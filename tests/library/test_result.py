@@ -80,6 +80,12 @@ def test_misuse_is_explained(result, call, message):
         call(result)
 
 
+def test_joint_tests_on_the_papers_recipe_warn():
+    result = ssubgd.fit(*draw(0), recipe="paper")
+    with pytest.warns(ssubgd.ReliabilityWarning, match="three or more restrictions"):
+        result.wald(np.eye(3), 1)
+
+
 def test_a_diagonal_is_not_mistaken_for_the_whole_of_v():
     result = ssubgd.fit(*draw(0), recipe="paper", scaling="diagonal")
     with pytest.raises(ssubgd.InputError, match='scaling="full"'):

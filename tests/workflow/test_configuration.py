@@ -38,6 +38,11 @@ def test_numbers_in_scientific_notation_are_numbers():
     )
 
 
+def test_nested_values_from_the_command_line_get_their_types():
+    config = settings("{stand_in: {scale: '0.01'}, ipums_api: {submit: 'false'}}")
+    assert (config["stand_in"]["scale"], config["ipums_api"]["submit"]) == (0.01, False)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
