@@ -69,7 +69,7 @@ def census(n: int, sfn: dict[str, Any]) -> Iterator[Ratio]:
         start = warm_start(rows, NINE.tolist(), seed=0)
         one_pass(shuffled(rows, seed=0), start.tau, start.coef, start.gamma0)
 
-    nine, exact = medians(nine_quantiles, lambda: solve_exact(rows, 0.5), repeats=3)
+    nine, exact = medians(nine_quantiles, lambda: solve_exact(rows, 0.5))
     losses = check_loss(rows, solve_exact(rows, 0.5).coef), sfn.get("check_loss", np.nan)
     yield Ratio("Census design, nine quantiles", "9 x rq.fit.sfn", nine, 9 * theirs, 300, True)
     note = "check loss {:.10f} against {:.10f}".format(*losses)
@@ -110,7 +110,6 @@ def replication(n: int, d: int = 320) -> Iterator[Ratio]:
     times = medians(
         lambda: random_scaling.infer(rows(), generator(1), **settings),
         lambda: _draw(generator(0), np.empty(2**18), n * (d + 1)),
-        repeats=3,
     )
     yield Ratio(f"One Monte Carlo replication, d = {d}", "drawing its numbers", *times, 1.3)
 

@@ -60,7 +60,7 @@ class PaperPath:
     def advance(self, rows: Rows) -> None:
         # Blocks stay in cache, yet are long enough to spread the cost of recentring.
         lazy = self.diagonal and rows.is_sparse
-        longest = 16384 if lazy else int(np.clip(2**16 // self._sums.shape[1], 1024, 8192))
+        longest = 16384 if lazy else min(max(2**16 // self._sums.shape[1], 1024), 8192)
         for part in kernel_ready(rows):
             done = 0
             while done < part.n:

@@ -72,4 +72,7 @@ def warm_start(
 
 def _subsample(rows: Rows, share: float, rng: np.random.Generator) -> Rows:
     size = min(rows.n, max(_SMALLEST_SUBSAMPLE, round(share * rows.n)))
-    return rows.take(np.sort(rng.choice(rows.n, size, replace=False, shuffle=False)))
+    # A mask puts the rows in storage order, several times faster than a sort.
+    chosen = np.zeros(rows.n, dtype=bool)
+    chosen[rng.choice(rows.n, size, replace=False, shuffle=False)] = True
+    return rows.take(np.flatnonzero(chosen))
