@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse, stats
 
-from ssubgd._rows import Floats, Rows
+from ssubgd._base.types import Floats
+from ssubgd._design.rows import Rows
 
 N = 100_000
 EVERY_FIT = ("auto", "paper", "exact")

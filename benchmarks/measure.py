@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from coverage_cases import census, paper
 
-from ssubgd._linear import fitted
-from ssubgd._rows import Rows
+from ssubgd._design.linear import fitted
+from ssubgd._design.rows import Rows
 
 Call = Callable[[], Any]
 

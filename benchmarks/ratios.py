@@ -13,8 +13,8 @@ from measure import check_loss, dataset, medians
 from numba import njit
 
 import ssubgd
-from ssubgd._exact import solve_exact
-from ssubgd._paper_path import PaperPath
+from ssubgd._exact.problem import solve_exact
+from ssubgd._onepass.paper import PaperPath
 from ssubgd_paper.baselines import random_scaling
 from ssubgd_paper.empirical.one_pass import one_pass, shuffled
 from ssubgd_paper.empirical.warm_start import warm_start

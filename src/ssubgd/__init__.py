@@ -6,17 +6,22 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ssubgd._errors import InputError, ReliabilityWarning
+from ssubgd._base.errors import InputError, ReliabilityWarning
 
 if TYPE_CHECKING:
     from ssubgd._fit import fit
-    from ssubgd._formula import quantreg
-    from ssubgd._result import Result, load
+    from ssubgd._quantreg import quantreg
+    from ssubgd._result.result import Result, load
 
 __all__ = ["InputError", "ReliabilityWarning", "Result", "fit", "load", "quantreg"]
 
 # Imported on first use: every workflow job imports this package, and few need all of it.
-_HOMES = {"fit": "_fit", "quantreg": "_formula", "Result": "_result", "load": "_result"}
+_HOMES = {
+    "fit": "_fit",
+    "quantreg": "_quantreg",
+    "Result": "_result.result",
+    "load": "_result.result",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
-from ssubgd._errors import InputError, ReliabilityWarning
+from ssubgd._base.errors import InputError, ReliabilityWarning
 
 if TYPE_CHECKING:
-    from ssubgd._result import Result
+    from ssubgd._result.result import Result
 
 JSON_VERSION = 1
 
@@ -95,7 +95,7 @@ def fit(
     Files may be gzipped, sorted and larger than memory: large ones are shuffled in a temporary
     file under TMPDIR. Several files are stacked. Rows with missing values are dropped and counted.
     """
-    from ssubgd._formula import quantreg
+    from ssubgd._quantreg import quantreg
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ReliabilityWarning)

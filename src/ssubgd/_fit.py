@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ssubgd import _diagnostics as diagnostics
-from ssubgd._arrays import as_rows, column_names, default_names, locating_bad_values
-from ssubgd._errors import InputError, NonFiniteError
-from ssubgd._linear import constant_columns, fitted
-from ssubgd._options import Options, check_options
-from ssubgd._pilot import refuse_exact_fit, take_pilot
-from ssubgd._recipes import auto_path, paper_path, pilot_rows
-from ssubgd._result import Result
-from ssubgd._rows import Ints, Rows, RowSource, collect
-from ssubgd._solution import Solution
-from ssubgd._whitening import MAX_COLUMNS, find_whitening, whiten
+from ssubgd._base.errors import InputError, NonFiniteError
+from ssubgd._base.options import Options, check_options
+from ssubgd._base.types import Ints
+from ssubgd._design.arrays import as_rows, column_names, default_names, locating_bad_values
+from ssubgd._design.linear import constant_columns, fitted
+from ssubgd._design.rows import Rows, RowSource, collect
+from ssubgd._design.whitening import MAX_COLUMNS, find_whitening, whiten
+from ssubgd._inference.estimate import Solution
+from ssubgd._onepass import diagnostics
+from ssubgd._onepass.recipes import auto_path, paper_path, pilot_rows
+from ssubgd._result.result import Result
+from ssubgd._smoothed.pilot import refuse_exact_fit, take_pilot
 
 
 def fit(
@@ -135,7 +136,7 @@ def _check_paper_recipe(source: RowSource, pilot: Rows, path: Any, options: Opti
 
 
 def _solve(rows: Rows, omitted: Ints, options: Options) -> tuple[Solution, list[str]]:
-    from ssubgd._sandwich import fit_conquer, fit_exact
+    from ssubgd._exact.sandwich import fit_conquer, fit_exact
 
     if not np.isfinite(fitted(rows, np.ones(rows.d))).all():
         raise NonFiniteError

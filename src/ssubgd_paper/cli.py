@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
+from ssubgd import InputError
 from ssubgd._cli import fit, run
-from ssubgd._errors import InputError
 
 # Settings that name the user's files.
 _PATH_SETTINGS = ("extract", "prices")

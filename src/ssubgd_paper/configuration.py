@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 from jsonschema import Draft202012Validator, ValidationError
 
-from ssubgd._errors import InputError
+from ssubgd import InputError
 
 Config = dict[str, Any]
 

@@ -6,7 +6,7 @@ import logging
 import sys
 from pathlib import Path
 
-from ssubgd._errors import InputError
+from ssubgd import InputError
 
 
 def main(step_json: str, files_json: str, log: str) -> int:

@@ -4,7 +4,7 @@ import fcntl
 import os
 from pathlib import Path
 
-from ssubgd._errors import InputError
+from ssubgd import InputError
 
 
 def lock_until_exit(folder: Path) -> None:

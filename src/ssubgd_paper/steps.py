@@ -56,7 +56,8 @@ def dependencies(module: str) -> set[str]:
 
 
 def _path(module: str) -> Path:
-    return _SOURCE / f"{module.replace('.', '/')}.py"
+    path = _SOURCE / module.replace(".", "/")
+    return path / "__init__.py" if path.is_dir() and "." in module else path.with_suffix(".py")
 
 
 @cache

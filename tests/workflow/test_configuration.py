@@ -6,7 +6,6 @@ from snakemake.utils import update_config
 
 from ssubgd import InputError
 from ssubgd_paper.configuration import resolve
-from ssubgd_paper.steps import dependencies
 
 PROJECT = Path(__file__).parents[2]
 
@@ -65,8 +64,3 @@ def test_nested_values_from_the_command_line_get_their_types():
 def test_mistakes_are_named(text, message):
     with pytest.raises(InputError, match=message):
         settings(text)
-
-
-def test_the_library_imports_nothing_from_the_study():
-    for path in (PROJECT / "src" / "ssubgd").glob("_[a-z]*.py"):
-        assert not [name for name in dependencies(f"ssubgd.{path.stem}") if "ssubgd_paper" in name]

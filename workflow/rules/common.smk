@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from ssubgd._errors import InputError
+from ssubgd import InputError
 from ssubgd_paper.configuration import resolve
 from ssubgd_paper.lock import lock_until_exit
 from ssubgd_paper.steps import files, step

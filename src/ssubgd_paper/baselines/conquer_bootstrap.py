@@ -11,9 +11,10 @@ from numba import float32, uint8
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from ssubgd._conquer import conquer, default_bandwidth
-from ssubgd._jit import VECTORISE, kernel, reads
-from ssubgd._rows import Floats, Ints, Rows
+from ssubgd._base import Floats, Ints
+from ssubgd._compile import VECTORISE, kernel, reads
+from ssubgd._design import Rows
+from ssubgd._smoothed import conquer, default_bandwidth
 from ssubgd_paper.baselines.interface import TARGET, Interval, percentile_interval
 
 Bytes = NDArray[np.uint8]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ssubgd._conquer import default_bandwidth
-from ssubgd._rows import Rows
-from ssubgd._sandwich import fit_conquer
+from ssubgd._design import Rows
+from ssubgd._exact import fit_conquer
+from ssubgd._smoothed import default_bandwidth
 from ssubgd_paper.baselines.interface import TARGET, Interval, normal_interval
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssubgd._rows import Floats
+from ssubgd._base import Floats
 
 TARGET = 1  # the first slope
 UPPER = 0.975  # every interval is two-sided at 95%

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ssubgd._rows import Rows
-from ssubgd._sandwich import fit_exact
+from ssubgd._design import Rows
+from ssubgd._exact import fit_exact
 from ssubgd_paper.baselines.interface import TARGET, Interval, normal_interval
 
 

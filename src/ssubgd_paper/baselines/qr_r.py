@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from rpy2 import rinterface
 
-from ssubgd._rows import Rows
+from ssubgd._design import Rows
 from ssubgd_paper.baselines.interface import TARGET, Interval, normal_interval
 
 # Both usual warnings are routine: pfn enlarges its subsample, and nid drops crossing quantiles.

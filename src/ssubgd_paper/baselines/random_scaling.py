@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from ssubgd._limit import t_quantile
-from ssubgd._paper_path import PaperPath
-from ssubgd._rows import RowSource
+from ssubgd._design import RowSource
+from ssubgd._inference import t_quantile
+from ssubgd._onepass import PaperPath
 from ssubgd_paper.baselines.interface import TARGET, UPPER, Interval
 from ssubgd_paper.baselines.warm_start import warm_start
 

@@ -6,8 +6,9 @@ Every draw is another subgradient path whose steps are multiplied by Exp(1) weig
 import numpy as np
 from numba import float64, int64, typeof
 
-from ssubgd._jit import VECTORISE, kernel, reads
-from ssubgd._rows import Floats, RowSource
+from ssubgd._base import Floats
+from ssubgd._compile import VECTORISE, kernel, reads
+from ssubgd._design import RowSource
 from ssubgd_paper.baselines.interface import TARGET, Interval, percentile_interval
 from ssubgd_paper.baselines.warm_start import warm_start
 

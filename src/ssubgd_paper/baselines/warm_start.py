@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ssubgd._conquer import conquer
-from ssubgd._errors import InputError
-from ssubgd._rows import Floats, Rows, RowSource
+from ssubgd import InputError
+from ssubgd._base import Floats
+from ssubgd._design import Rows, RowSource
+from ssubgd._smoothed import conquer
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ssubgd._atomic import atomic_path
-from ssubgd._limit import t_quantile, t_two_sided_p, wald_p
+from ssubgd._base import atomic_path
+from ssubgd._inference import t_quantile, t_two_sided_p, wald_p
 from ssubgd_paper.empirical import premiums as inference
 from ssubgd_paper.empirical.model import CONTRASTS, PREMIUMS
 from ssubgd_paper.empirical.premiums import Record

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ssubgd._errors import InputError
-from ssubgd._exact_basis import Basis, as_csr
-from ssubgd._rows import Floats, Ints, Rows
+from ssubgd import InputError
+from ssubgd._base import Floats, Ints
+from ssubgd._design import Rows
+from ssubgd._exact import Basis, as_csr
 from ssubgd_paper.empirical.model import CONTRASTS, TARGETS, save_design
 from ssubgd_paper.empirical.samples import sample_key
 from ssubgd_paper.ipums.workers import read_workers

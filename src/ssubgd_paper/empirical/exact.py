@@ -7,8 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ssubgd._exact import ExactProblem, ExactSolution, UnverifiedError
-from ssubgd._sandwich import QuantileFit, exact_covariance, exact_quantile
+from ssubgd._exact import (
+    ExactProblem,
+    ExactSolution,
+    QuantileFit,
+    UnverifiedError,
+    exact_covariance,
+    exact_quantile,
+)
 from ssubgd_paper.empirical.model import TARGETS, load_design
 from ssubgd_paper.empirical.store import save_arrays
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from ssubgd._rows import Rows
+from ssubgd._design import Rows
 from ssubgd_paper.empirical.store import load_arrays, save_arrays
 
 # Every design begins with the intercept, female, educ and female:educ.

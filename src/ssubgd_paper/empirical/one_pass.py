@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ssubgd._paper_path import PaperPath
-from ssubgd._rows import Floats, Rows
+from ssubgd._base import Floats
+from ssubgd._design import Rows
+from ssubgd._onepass import PaperPath
 from ssubgd_paper.empirical.model import TARGETS, load_design
 from ssubgd_paper.empirical.store import load_arrays, save_arrays
 from ssubgd_paper.seeds import seed_for

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ssubgd._rows import Floats
+from ssubgd._base import Floats
 from ssubgd_paper.empirical.model import CONTRASTS, PREMIUMS
 
 Record = dict[str, Any]

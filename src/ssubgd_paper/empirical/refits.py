@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ssubgd._rows import Floats
+from ssubgd._base import Floats
 from ssubgd_paper.empirical.model import load_design
 from ssubgd_paper.empirical.one_pass import one_pass, shuffled, target_estimates
 from ssubgd_paper.empirical.store import save_arrays

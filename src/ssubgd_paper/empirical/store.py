@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ssubgd._atomic import atomic_path
-from ssubgd._errors import InputError
+from ssubgd import InputError
+from ssubgd._base import atomic_path
 
 _FORMAT_VERSION = 1
 

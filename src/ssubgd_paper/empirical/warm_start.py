@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssubgd._conquer import conquer
-from ssubgd._exact_normal import PatternSolver
-from ssubgd._paper_path import rule_of_thumb_step
-from ssubgd._rows import Floats, Rows
+from ssubgd._base import Floats
+from ssubgd._design import Rows
+from ssubgd._exact import PatternSolver
+from ssubgd._onepass import rule_of_thumb_step
+from ssubgd._smoothed import conquer
 from ssubgd_paper.empirical.model import load_design
 from ssubgd_paper.empirical.store import save_arrays
 from ssubgd_paper.seeds import seed_for

@@ -12,7 +12,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ssubgd._atomic import atomic_path
+from ssubgd._base import atomic_path
 from ssubgd_paper.exhibits.estimates import SYNTHETIC
 
 _WIDTH = 7.5  # inches, like every length here

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ssubgd._errors import InputError
+from ssubgd import InputError
 from ssubgd_paper.estimates_format import ESTIMATES_VERSION
 
 Record = dict[str, Any]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import zip_longest
 from pathlib import Path
 
-from ssubgd._atomic import atomic_path
+from ssubgd._base import atomic_path
 from ssubgd_paper.exhibits.estimates import SYNTHETIC
 from ssubgd_paper.exhibits.table import Cell, Formula, Row, Table, text_of
 

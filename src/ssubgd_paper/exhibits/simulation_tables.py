@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ssubgd._limit import t_quantile
+from ssubgd._inference import t_quantile
 from ssubgd_paper.exhibits.estimates import (
     METHODS,
     PAPER_SIZES,

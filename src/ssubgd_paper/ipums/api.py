@@ -16,7 +16,7 @@ import requests
 import urllib3
 from tqdm import tqdm
 
-from ssubgd._errors import InputError
+from ssubgd import InputError
 
 KEY_VARIABLE = "IPUMS_API_KEY"
 VERSION = 2

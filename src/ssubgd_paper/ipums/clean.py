@@ -13,8 +13,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ssubgd._atomic import atomic_path
-from ssubgd._errors import InputError
+from ssubgd import InputError
+from ssubgd._base import atomic_path
 from ssubgd_paper.estimates_format import ESTIMATES_VERSION
 from ssubgd_paper.ipums.codebook import read_codebook
 from ssubgd_paper.ipums.codes import SYNTHETIC, Columns

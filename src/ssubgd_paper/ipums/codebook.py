@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from ssubgd._errors import InputError
-from ssubgd._files import open_bytes
+from ssubgd import InputError
+from ssubgd._io import open_bytes
 
 # A codebook with every IPUMS USA variable has about 10 MB.
 _MAX_BYTES = 2**27

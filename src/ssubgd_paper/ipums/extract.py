@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ssubgd._errors import InputError
-from ssubgd._files import is_gzipped
+from ssubgd import InputError
+from ssubgd._io import is_gzipped
 from ssubgd_paper.ipums.catalogue import interview_years
 from ssubgd_paper.ipums.codes import BLANK, SYNTHETIC, Columns
 from ssubgd_paper.ipums.fixed_width import FixedWidthFile

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from numba import types
 
-from ssubgd._errors import InputError
-from ssubgd._files import open_bytes
-from ssubgd._jit import kernel, reads
+from ssubgd import InputError
+from ssubgd._compile import kernel, reads
+from ssubgd._io import open_bytes
 from ssubgd_paper.ipums.codebook import DOWNLOAD_ADVICE, REORDER_RECTANGULAR, read_codebook
 from ssubgd_paper.ipums.codes import BLANK, Columns
 from ssubgd_paper.ipums.paths import find_codebook

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ssubgd._errors import InputError
+from ssubgd import InputError
 from ssubgd_paper.ipums.catalogue import usual_records
 from ssubgd_paper.ipums.codes import BLANK, Columns
 from ssubgd_paper.ipums.extract import Origin

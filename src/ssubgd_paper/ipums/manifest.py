@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ssubgd._errors import InputError
+from ssubgd import InputError
 
 FORMAT_VERSION = 1
 

@@ -12,8 +12,8 @@ from typing import Any
 
 from ipumspy import MicrodataExtract
 
-from ssubgd._atomic import atomic_path
-from ssubgd._errors import InputError
+from ssubgd import InputError
+from ssubgd._base import atomic_path
 from ssubgd_paper.ipums.api import VERSION, Client, NotFoundError, connect
 from ssubgd_paper.ipums.catalogue import has_sample, needed_samples
 

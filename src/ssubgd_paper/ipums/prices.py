@@ -5,9 +5,8 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
-from ssubgd._columns import fold, listing, shorten
-from ssubgd._errors import InputError
-from ssubgd._text import TextTable
+from ssubgd import InputError
+from ssubgd._io import TextTable, fold, listing, shorten
 
 _DATES = ("observation_date", "date", "year")
 # FRED adds a suffix for a vintage or a chosen base month. Other suffixes mark rates of change.

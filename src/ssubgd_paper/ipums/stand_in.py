@@ -8,9 +8,9 @@ import numpy as np
 from isal import igzip
 from numba import types
 
-from ssubgd._atomic import atomic_path
-from ssubgd._errors import InputError
-from ssubgd._jit import kernel, reads
+from ssubgd import InputError
+from ssubgd._base import atomic_path
+from ssubgd._compile import kernel, reads
 from ssubgd_paper.ipums.catalogue import Sample, needed_samples, usual_records
 from ssubgd_paper.ipums.codes import BLANK, SYNTHETIC
 from ssubgd_paper.ipums.planted import FIRST_YEAR

@@ -8,11 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ssubgd._columns import fold, shorten
-from ssubgd._errors import InputError
-from ssubgd._files import is_gzipped
-from ssubgd._tables import open_table
-from ssubgd._text import TextTable
+from ssubgd import InputError
+from ssubgd._io import TextTable, fold, is_gzipped, open_table, shorten
 from ssubgd_paper.ipums.codebook import REORDER_RECTANGULAR
 from ssubgd_paper.ipums.codes import BLANK, Columns
 

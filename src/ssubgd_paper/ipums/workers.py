@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ssubgd._errors import InputError
+from ssubgd import InputError
 
 _VERSION = {b"format_version": b"1"}
 _TYPES = {

@@ -13,7 +13,7 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ssubgd._atomic import atomic_path
+from ssubgd._base import atomic_path
 from ssubgd_paper.exhibits.estimates import SYNTHETIC, qr_engines, sample_warnings
 from ssubgd_paper.exhibits.simulation_figures import simulation_figures
 from ssubgd_paper.exhibits.simulation_tables import (

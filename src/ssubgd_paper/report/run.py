@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ssubgd._errors import InputError
+from ssubgd import InputError
 from ssubgd_paper.exhibits.estimates import WageStudy, read_estimates
 from ssubgd_paper.report.provenance import PROVENANCE_VERSION
 

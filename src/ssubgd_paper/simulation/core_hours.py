@@ -11,7 +11,7 @@ import click
 import pandas as pd
 import yaml
 
-from ssubgd._errors import InputError
+from ssubgd import InputError
 from ssubgd_paper.configuration import resolve
 from ssubgd_paper.simulation.plan import cells
 

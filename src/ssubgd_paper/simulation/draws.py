@@ -7,8 +7,9 @@ from copy import deepcopy
 import numpy as np
 from numba import float64, typeof
 
-from ssubgd._jit import kernel
-from ssubgd._rows import Floats, Rows
+from ssubgd._base import Floats
+from ssubgd._compile import kernel
+from ssubgd._design import Rows
 from ssubgd_paper.seeds import seed_for
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ssubgd._atomic import atomic_path
-from ssubgd._errors import InputError
+from ssubgd import InputError
+from ssubgd._base import atomic_path
 
 Record = dict[str, Any]
 

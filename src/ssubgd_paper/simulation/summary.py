@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssubgd._atomic import atomic_path
+from ssubgd._base import atomic_path
 from ssubgd_paper.estimates_format import ESTIMATES_VERSION
 from ssubgd_paper.simulation.methods import NAMES
 from ssubgd_paper.simulation.plan import Cell, Key, cells

@@ -1,0 +1,6 @@
+"""Errors, array types, checks of options, and safe writing of files."""
+
+from ssubgd._base.files import atomic_path
+from ssubgd._base.types import Floats, Ints
+
+__all__ = ["Floats", "Ints", "atomic_path"]

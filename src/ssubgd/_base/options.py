@@ -1,0 +1,124 @@
+"""Check the arguments that every way of fitting shares."""
+
+import difflib
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ssubgd._base.errors import InputError
+from ssubgd._base.types import Floats, Ints
+
+# The largest scaling matrices kept in full unasked. A sparse row should stay cheap.
+_FULL_DENSE, _FULL_SPARSE = 1000, 64
+
+
+@dataclass(frozen=True)
+class Options:
+    names: list[str]
+    tau: Floats
+    targets: Ints
+    method: str
+    recipe: str
+    start: Floats | None
+    gamma0: Floats | None
+    a: float
+    scaling: str | None
+
+    def keeps_diagonal(self, is_sparse: bool) -> bool:
+        if self.scaling is not None:
+            return self.scaling == "diagonal"
+        return len(self.tau) * len(self.targets) > (_FULL_SPARSE if is_sparse else _FULL_DENSE)
+
+
+def check_options(
+    names: Sequence[str],
+    tau: Any,
+    recipe: str,
+    targets: Any,
+    start: Any,
+    gamma0: Any,
+    a: float,
+    method: str,
+    scaling: str | None,
+) -> Options:
+    _choose("recipe", recipe, ["auto", "paper"])
+    _choose("method", method, ["ssubgd", "exact", "conquer"])
+    _choose("scaling", scaling, [None, "full", "diagonal"])
+    names = [str(name) for name in names]
+    _refuse_repeats("Column names", names)
+    quantiles = np.atleast_1d(as_floats("tau", tau))
+    if quantiles.ndim != 1 or not quantiles.size or not ((quantiles > 0) & (quantiles < 1)).all():
+        raise InputError(f"tau must be one or more numbers strictly between 0 and 1, not {tau!r}.")
+    _refuse_repeats("Quantiles", quantiles.tolist())
+    if method != "ssubgd" and (start is not None or gamma0 is not None):
+        raise InputError(f"start and gamma0 steer S-subGD; method={method!r} takes neither.")
+    if np.ndim(a) or not 0.5 < as_floats("a", a) < 1:
+        raise InputError(f"a must lie strictly between 0.5 and 1, not {a!r}.")
+    if start is not None:
+        start = _for_each_quantile("start", start, (len(quantiles), len(names)))
+    if gamma0 is not None:
+        gamma0 = _for_each_quantile("gamma0", gamma0, (len(quantiles),))
+        if (gamma0 <= 0).any():
+            raise InputError("gamma0 must be positive.")
+    chosen = np.arange(len(names)) if targets is None else find_columns(targets, names)
+    return Options(names, quantiles, chosen, method, recipe, start, gamma0, float(a), scaling)
+
+
+def find_columns(wanted: Any, names: list[str]) -> Ints:
+    """The positions of columns given by name or by position."""
+    positions = []
+    for column in [wanted] if isinstance(wanted, str | Integral) else list(wanted):
+        if isinstance(column, str) and column in names:
+            positions.append(names.index(column))
+        elif isinstance(column, str):
+            close = difflib.get_close_matches(column, names, n=3, cutoff=0.5) or names[:8]
+            raise InputError(f"No column is named {column!r}. There are: {listed(close)}.")
+        elif isinstance(column, Integral) and not isinstance(column, bool):
+            if not -len(names) <= int(column) < len(names):
+                raise InputError(f"There is no column {column}: X has {len(names)} columns.")
+            positions.append(int(column) % len(names))
+        else:
+            raise InputError(f"A target is a column's name or position, not {column!r}.")
+    if not positions:
+        raise InputError("The list of targets is empty. Leave it out to get every column.")
+    _refuse_repeats("Targets", [names[position] for position in positions])
+    return np.array(positions, dtype=np.int64)
+
+
+def as_floats(name: str, value: Any) -> Floats:
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError("it is complex")
+        return np.asarray(value, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold real numbers only ({error}).") from None
+
+
+def listed(items: Sequence[Any], most: int = 8) -> str:
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more
+
+
+def _choose(name: str, value: Any, choices: list[Any]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+
+
+def _refuse_repeats(what: str, items: list[Any]) -> None:
+    if repeated := [item for item, count in Counter(items).items() if count > 1]:
+        raise InputError(f"{what} must differ, but these repeat: {listed(repeated)}.")
+
+
+def _for_each_quantile(name: str, value: Any, shape: tuple[int, ...]) -> Floats:
+    array = as_floats(name, value)
+    if array.shape not in (shape, shape[1:]):
+        raise InputError(
+            f"{name} has shape {array.shape}, but needs {shape[1:]}, or {shape} to vary by tau."
+        )
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinity.")
+    return np.broadcast_to(array, shape).copy()

@@ -1,0 +1,91 @@
+"""The data as every estimator sees them: rows in memory, or a source that yields them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import sparse
+
+from ssubgd._base.types import Floats, Ints
+
+
+class RowSource(Protocol):
+    """`n` rows of `d` columns in a fixed order, which can be read any number of times."""
+
+    @property
+    def n(self) -> int: ...
+
+    @property
+    def d(self) -> int: ...
+
+    def chunks(self) -> Iterator[Rows]:
+        """Yield the rows in order. A chunk is valid only until the next one is asked for."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Observations in memory; also the simplest `RowSource`.
+
+    `X` is a dense array or a `csr_array` of float64 with int32 indices and no duplicate entries.
+    With an `index`, observation i has the regressors `X[index[i]]`: a shuffle or a subsample
+    then copies no regressors, and a design with few distinct rows stores each of them once.
+    """
+
+    X: Any
+    y: Floats
+    weights: Floats | None = None
+    index: Ints | None = None
+
+    @property
+    def n(self) -> int:
+        return len(self.y)
+
+    @property
+    def d(self) -> int:
+        return int(self.X.shape[1])
+
+    @property
+    def is_sparse(self) -> bool:
+        return bool(sparse.issparse(self.X))
+
+    def chunks(self) -> Iterator[Rows]:
+        yield self
+
+    def positions(self) -> Ints:
+        """The row of `X` for each observation."""
+        return np.arange(self.n) if self.index is None else self.index
+
+    def take(self, which: Ints | slice) -> Rows:
+        """The chosen observations, sharing `X`."""
+        if self.index is not None:
+            index = self.index[which]
+        else:
+            index = np.arange(*which.indices(self.n)) if isinstance(which, slice) else which
+        weights = None if self.weights is None else self.weights[which]
+        return Rows(self.X, self.y[which], weights, index)
+
+    def design(self) -> Any:
+        """The regressors with one row an observation. This copies if there is an index."""
+        return self.X if self.index is None else self.X[self.index]
+
+
+def collect(source: RowSource, limit: int | None = None) -> Rows:
+    """The first `limit` rows of a source, or all of them, in memory."""
+    if isinstance(source, Rows):
+        return source if limit is None else source.take(slice(limit))
+    wanted = source.n if limit is None else limit
+    designs, outcomes, weights = [], [], []
+    for chunk in source.chunks():
+        part = chunk.take(np.arange(min(wanted, chunk.n)))
+        designs.append(part.design())
+        outcomes.append(part.y)
+        if part.weights is not None:
+            weights.append(part.weights)
+        wanted -= part.n
+        if wanted == 0:
+            break
+    X = sparse.vstack(designs, format="csr") if sparse.issparse(designs[0]) else np.vstack(designs)
+    return Rows(X, np.concatenate(outcomes), np.concatenate(weights) if weights else None)

@@ -1,0 +1,1 @@
+"""Batches of named columns become rows, as a formula says."""

@@ -1,0 +1,231 @@
+"""Evaluate a formula's factors: numbers stay numbers, and each category gets a running number."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssubgd._base.errors import InputError
+from ssubgd._base.types import Floats
+from ssubgd._design.whitening import MAX_COLUMNS
+from ssubgd._formula.data import Batch
+from ssubgd._formula.parse import Categories, Columns, Expression, TransformStates
+from ssubgd._formula.transforms import require_finite
+from ssubgd._io.columns import listing, shorten
+from ssubgd._io.text_values import resembles_number
+
+Level = str | int | float | bool
+
+
+@dataclass(frozen=True)
+class _Value:
+    """A factor on some rows: one of `numbers` and `categories` is set."""
+
+    numbers: Floats | None = None
+    fields: tuple[str, ...] | None = None
+    spans_intercept: bool = False
+    categories: pd.Series | None = None
+    declared: Categories | None = None
+
+    def at(self, rows: list[int]) -> Any:
+        if self.categories is not None:
+            return [_key(_level(value)) for value in self.categories.iloc[rows].tolist()]
+        return None if self.numbers is None else self.numbers[rows]
+
+
+class Factor:
+    """One factor, and what the batches have shown of it. A fitted one is given its levels."""
+
+    def __init__(
+        self, expression: Expression, fitted: bool = False, levels: list[Level] | None = None
+    ) -> None:
+        self.expression = expression
+        self.name = expression.text
+        self.is_categorical = levels is not None
+        self.fields: tuple[str, ...] | None = None  # names of several numeric columns
+        self.spans_intercept = False
+        self.contrasts: Any = None
+        self.is_rowwise = True
+        self.seen: list[Level] = list(levels or [])  # a level's position here is its number
+        self._numbers = {_key(level): number for number, level in enumerate(self.seen)}
+        self._closed = "the data of the fit" if fitted else None
+        self._is_bare_text = False
+        self._order: dict[str, int] = dict(self._numbers)
+        self._anchor: tuple[dict[str, pd.Series], Any] | None = None
+
+    @property
+    def width(self) -> int:
+        return len(self.fields) if self.fields is not None else 1
+
+    def levels(self) -> list[Level]:
+        """The levels that occur, in their stated order if they have one, or else sorted."""
+        if all(_key(level) in self._order for level in self.seen):
+            return sorted(self.seen, key=lambda level: self._order[_key(level)])
+        with_words = any(isinstance(level, str) for level in self.seen)
+        return sorted(self.seen, key=str if with_words else float)
+
+    def encode(self, batch: Batch, states: TransformStates) -> Floats:
+        """The factor's `width` columns on the batch's rows."""
+        value = self._evaluate(batch.columns, batch.n, states)
+        if self._anchor is None:
+            self._adopt(value)
+        if self.is_categorical != (value.categories is not None):
+            kinds = ("categories", "numbers") if self.is_categorical else ("numbers", "categories")
+            raise InputError(
+                f"{self.name} holds {kinds[1]} in {batch.source} but {kinds[0]} in earlier data. "
+                "Give it one type everywhere."
+            )
+        self.is_rowwise &= value.fields == self.fields
+        self.is_rowwise = self.is_rowwise and self._ignores_other_rows(batch, value, states)
+        if value.numbers is None:
+            return self._number_levels(batch, value)[:, None]
+        if not self.is_rowwise and np.isnan(value.numbers).any():
+            raise InputError(
+                f"{self.name} depends on other rows than its own, and leaves some without a "
+                "value. Compute the column beforehand."
+            )
+        require_finite(value.numbers, self.expression, batch)
+        return value.numbers
+
+    def _adopt(self, value: _Value) -> None:
+        if not self._closed:
+            self.is_categorical = value.categories is not None
+        self.fields, self.spans_intercept = value.fields, value.spans_intercept
+        if value.declared is not None:
+            self.contrasts = value.declared.contrasts
+        if self._closed or value.categories is None:
+            return
+        stated = None if value.declared is None else value.declared.levels
+        if stated is not None:
+            self._closed = "its levels"
+            self._order = {_key(_level(level)): i for i, level in enumerate(stated)}
+        elif isinstance(value.categories.dtype, pd.CategoricalDtype):
+            self._order = {
+                _key(_level(c)): i for i, c in enumerate(value.categories.cat.categories)
+            }
+        else:
+            self._is_bare_text = value.declared is None
+
+    def _refuse_numbers_as_text(self) -> None:
+        numbers = [level for level in self.seen if resembles_number(str(level))]
+        if len(numbers) > len(self.seen) / 2:
+            words = [level for level in self.seen if not resembles_number(str(level))]
+            raise InputError(
+                f"{self.name} is text that looks like numbers ({listing((words + numbers)[:3])}). "
+                f"Convert it to numbers, or write C({self.name}) if the values are categories."
+            )
+
+    def _evaluate(self, columns: Columns, n: int, states: TransformStates) -> _Value:
+        result = self.expression.evaluate(columns, states)
+        declared = result if isinstance(result, Categories) else None
+        metadata = getattr(result, "__formulaic_metadata__", None)
+        result = declared.data if declared else getattr(result, "__wrapped__", result)
+        fields = getattr(metadata, "column_names", None)
+        if isinstance(result, dict | pd.DataFrame) and len(result.keys()):
+            fields, result = list(result), np.column_stack([result[key] for key in result])
+        if not hasattr(result, "dtype"):
+            result = np.asarray(result)
+        is_categorical = declared is not None or result.dtype.kind not in "biuf"
+        if (
+            result.shape[:1] != (n,)
+            or not result.size
+            or result.ndim > (1 if is_categorical else 2)
+        ):
+            raise InputError(f"{self.name} does not give one value for each row of the data.")
+        if is_categorical:
+            return _Value(categories=pd.Series(result), declared=declared, spans_intercept=True)
+        if result.ndim == 2:
+            fields = tuple(str(field) for field in fields or range(result.shape[1]))
+        numbers = np.asarray(result, dtype=np.float64).reshape(n, -1)
+        return _Value(numbers, fields, bool(metadata and metadata.spans_intercept))
+
+    def _number_levels(self, batch: Batch, value: _Value) -> Floats:
+        codes, found = pd.factorize(value.categories)
+
+        def where(code: int) -> str:
+            expression = self.expression
+            variables = () if expression.is_column else expression.variables
+            return batch.describe(int(np.argmax(codes == code)), variables)
+
+        if codes.min() < 0:
+            raise InputError(f"{self.name} has no category for {where(-1)}. Cover every value.")
+        numbers = []
+        for code, level in enumerate(map(_level, found[: MAX_COLUMNS + 1].tolist())):
+            key = _key(level)
+            if key not in self._numbers:
+                if self._closed and key not in self._order:
+                    raise InputError(
+                        f"{self.name} is {shorten(level)} in {where(code)}, a level not in "
+                        f"{self._closed}. Remove such rows, or fit again with that level."
+                    )
+                if isinstance(level, float) and abs(level) >= 2**53:
+                    raise InputError(
+                        f"{self.name} is {level:g} in {where(code)}. Numbers this large cannot be "
+                        "told apart: recode the categories with at most 15 digits, or as words."
+                    )
+                self._numbers[key] = len(self.seen)
+                self.seen.append(level)
+            numbers.append(self._numbers[key])
+        if self._is_bare_text:
+            self._refuse_numbers_as_text()
+        if max(len(self.seen), len(found)) > MAX_COLUMNS:
+            raise InputError(
+                f"{self.name} has more levels than the limit of {MAX_COLUMNS:,} "
+                f"({listing(self.seen[:3])}, ...). Is it an identifier, or a measurement?"
+            )
+        return np.array(numbers, dtype=np.float64)[codes]
+
+    def _ignores_other_rows(self, batch: Batch, value: _Value, states: TransformStates) -> bool:
+        """Whether some rows keep their value when each is paired with the very first row alone.
+
+        The extremes are among them, since capping at a quantile changes no other row.
+        """
+        columns = {name: batch.columns[name] for name in self.expression.variables}
+        if self._anchor is None:
+            self._anchor = {name: c.iloc[:1].copy() for name, c in columns.items()}, value.at([0])
+        if self.expression.is_elementwise:
+            return True
+        first, first_value = self._anchor
+        rows = {batch.n // 2, batch.n - 1}
+        for column in columns.values():
+            if column.dtype.kind in "bf":
+                rows |= {int(column.to_numpy().argmin()), int(column.to_numpy().argmax())}
+        for row in rows:
+            pair = {
+                name: pd.concat([first[name], column.iloc[row : row + 1]], ignore_index=True)
+                for name, column in columns.items()
+            }
+            try:
+                alone = self._evaluate(pair, 2, states)
+            except InputError:
+                return False
+            if not (_same(alone.at([0]), first_value) and _same(alone.at([1]), value.at([row]))):
+                return False
+        return True
+
+
+def _same(left: Any, right: Any) -> bool:
+    if isinstance(left, list) or isinstance(right, list):
+        return type(left) is type(right) and left == right
+    if left.shape != right.shape:
+        return False
+    # Matrix products in splines round differently with the number of rows.
+    slack = 1e-12 * np.abs(right[np.isfinite(right)]).max(initial=0.0)
+    return bool(np.allclose(left, right, rtol=0, atol=slack, equal_nan=True))
+
+
+def _level(value: Any) -> Level:
+    """A level as JSON holds it. Files give every number as a float, but state 6 is not 6.0."""
+    if isinstance(value, np.number | np.bool_):
+        value = value.item()
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return int(value)
+    if isinstance(value, pd.Timestamp) and value == value.normalize():
+        return str(value.date())
+    return value if isinstance(value, int | float) else str(value)
+
+
+def _key(level: Level) -> str:
+    """One level may be 6 in one file and "6" in another, and True or 1."""
+    return str(int(level) if isinstance(level, bool) else level)

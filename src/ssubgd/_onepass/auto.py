@@ -1,0 +1,177 @@
+"""The auto recipe's pass: S-subGD in whitened coordinates, with a Newton term in the average.
+
+Large steps forget the start but add noise that biases the fit; small ones leave the iterate
+lagging, which shortens the intervals. Averaging b_i + H^-1 g_i instead of b_i, with g_i the row's
+negative subgradient, cancels the lag to first order and so allows small steps. The added term
+vanishes as n grows, whatever H is: random scaling keeps its limit law if H is wrong.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import linalg
+
+from ssubgd._base.errors import NonFiniteError
+from ssubgd._base.types import Floats, Ints, State
+from ssubgd._design.linear import fitted
+from ssubgd._design.rows import Rows, RowSource
+from ssubgd._design.whitening import Whitening
+from ssubgd._onepass.curvature import Curvature
+from ssubgd._onepass.iterate import Iterate
+from ssubgd._onepass.trace import Trace
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The path in the user's coordinates. Targets run quantile by quantile."""
+
+    coef: Floats
+    partial_sums: Floats  # of the corrected targets less their mean, at each checkpoint
+    correction: Floats  # the Newton term's part of each target
+    plug_in_error: Floats  # a rough standard error, for diagnostics only
+    noise_bias: Floats  # what the iterate's own noise adds to each target
+    effective_rows: Floats
+
+
+class AutoPath:
+    """Steps are constant between checkpoints, so the iterate's movement gives the sum of g_i."""
+
+    diagonal = False
+
+    def __init__(
+        self,
+        iterate: Iterate,
+        whitening: Whitening,
+        curvature: Curvature,
+        trace: Trace,
+        centre: Floats,
+        targets: Ints,
+        a: float,
+        offset: int,
+    ) -> None:
+        self._iterate, self._whitening, self._curvature = iterate, whitening, curvature
+        self._trace, self._centre = trace, centre
+        self.targets, self.a, self._offset = targets, a, offset
+        self._scores = np.zeros(iterate.b.shape)
+
+    @property
+    def n(self) -> int:
+        return self._iterate.n
+
+    def advance(self, source: RowSource) -> None:
+        self.__dict__.pop("summary", None)
+        with np.errstate(invalid="ignore", over="ignore"):
+            for block in self._whitening.blocks(source):
+                # Measured from the central fit, a large coefficient cannot swallow a small step.
+                block = replace(block, y=block.y - fitted(block, self._centre))
+                residuals, done = np.empty((len(self._scores), block.n)), 0
+                while done < block.n:
+                    part = slice(done, min(block.n, done + min(8192, self._trace.due - self.n)))
+                    residuals[:, part] = self._step(block.take(part))
+                    done = part.stop
+                self._curvature.add(block, residuals)
+        if not np.isfinite(self._iterate.b).all():
+            raise NonFiniteError
+
+    def _step(self, rows: Rows) -> Floats:
+        iterate, trace = self._iterate, self._trace
+        rate = (self._offset + trace.due - trace.stride / 2) ** -self.a
+        before = iterate.b.copy()
+        _, fits = iterate.step(rows, np.full(rows.n, rate))
+        self._scores += (iterate.b - before) / (rate * iterate.gain[:, None])
+        if self.n == trace.due:
+            trace.record(self._sums())
+        return rows.y - fits[:, : len(before)].T
+
+    def _sums(self) -> Floats:
+        return np.array([self._iterate.mean() * self.n, self._scores])
+
+    @cached_property
+    def summary(self) -> Summary:
+        matrix, curvature, n = self._whitening.matrix, self._curvature, self.n
+        to_targets = matrix[:, self.targets]
+        rows = np.append(self._trace.rows(), n)
+        sums = np.array([*self._trace.values, self._sums()])
+        examined, mass, squared_mass = curvature.weight_sums
+        coef, columns = [], []
+        for k, tau in enumerate(self._iterate.tau):
+            iterates, scores = sums[:, 0, k], sums[:, 1, k]
+            factor = linalg.cho_factor(curvature.hessian(k), lower=True, check_finite=False)
+            influence = linalg.cho_solve(factor, to_targets)
+            mean = (iterates[-1] + linalg.cho_solve(factor, scores[-1])) / n
+            coef.append((self._centre + mean) @ matrix)
+            corrected = iterates @ to_targets + scores @ influence
+            # Noise in the iterate smooths the loss, which shifts a skewed density's quantile.
+            visited = np.diff(iterates[:-1], axis=0, prepend=0) / self._trace.stride
+            noise = ((visited - mean) ** 2).sum(axis=1).mean() * examined / mass
+            below, above = curvature.sides[k]
+            lean = max(abs(above - below) - 2 * np.sqrt(above + below), 0) / max(above + below, 1)
+            shift = noise * lean / curvature.half_width[k]
+            variance = tau * (1 - tau) * squared_mass / mass * (influence**2).sum(axis=0)
+            columns.append(
+                (
+                    corrected - np.outer(rows / n, corrected[-1]),
+                    scores[-1] @ influence / n,
+                    np.sqrt(variance / n),
+                    shift * np.abs(curvature.means @ to_targets) / examined,
+                )
+            )
+        partial_sums, *diagnostics = (np.hstack(parts) for parts in zip(*columns, strict=True))
+        shares = to_targets**2 / np.maximum((to_targets**2).sum(axis=0), 1e-300)
+        # As if the whitened columns were independent.
+        kurtosis = np.maximum(3 + (curvature.kurtosis - 3) @ shares**2, 1)
+        correction, error, bias = diagnostics
+        return Summary(np.array(coef), partial_sums[:-1], correction, error, bias, n / kurtosis)
+
+    def mean(self) -> Floats:
+        return self.summary.coef
+
+    @property
+    def checkpoints(self) -> int:
+        return len(self._trace.values)
+
+    def scaling(self, which: Ints | None = None) -> Floats:
+        """V, with its sum over rows taken at the checkpoints."""
+        sums = self.summary.partial_sums if which is None else self.summary.partial_sums[:, which]
+        return sums.T @ sums * self._trace.stride / float(self.n) ** 2
+
+    def scaling_diagonal(self) -> Floats:
+        return (self.summary.partial_sums**2).sum(axis=0) * self._trace.stride / float(self.n) ** 2
+
+    def history(self) -> tuple[Ints, Floats, Floats]:
+        """The checkpoints' rows, and the targets' estimates and V diagonals at each."""
+        rows, sums = self._trace.rows(), self.summary.partial_sums
+        at = rows[:, None].astype(float)
+        drift = sums / at
+        squares = np.cumsum(sums**2, 0) - 2 * drift * np.cumsum(at * sums, 0)
+        squares += drift**2 * np.cumsum(at**2, 0)
+        scaling = np.maximum(squares, 0) * self._trace.stride / at**2
+        return rows, self.mean()[:, self.targets].ravel() + drift, scaling
+
+    def state(self) -> State:
+        whitening = self._whitening
+        return {
+            "iterate": self._iterate.state(),
+            "whitening": {k: getattr(whitening, k) for k in ("matrix", "scales_only", "constant")},
+            "curvature": dict(vars(self._curvature)),
+            "trace": self._trace.state(),
+            "centre": self._centre,
+            "targets": self.targets,
+            "a": self.a,
+            "offset": self._offset,
+            "scores": self._scores,
+        }
+
+    @classmethod
+    def restore(cls, state: State) -> Self:
+        path = cls(
+            Iterate.restore(state["iterate"]),
+            Whitening(**state["whitening"]),
+            Curvature(**state["curvature"]),
+            Trace.restore(state["trace"]),
+            *(state[key] for key in ("centre", "targets", "a", "offset")),
+        )
+        path._scores[:] = state["scores"]
+        return path

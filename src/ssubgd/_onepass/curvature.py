@@ -1,0 +1,71 @@
+"""The Hessians of the check loss, estimated during the pass from the rows near each fit."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numba import float64
+
+from ssubgd._base.types import Floats
+from ssubgd._compile.jit import kernel, reads
+from ssubgd._design.linear import add_gram, combination
+from ssubgd._design.rows import Rows
+
+# A rare column's curvature is shrunk towards the pilot's as if by this many rows near the fit.
+_PRIOR_ROWS = 8
+
+
+@dataclass
+class Curvature:
+    """Sums over the rows near each fitted quantile, from which the Hessians follow."""
+
+    half_width: Floats
+    sparsity: Floats
+    share: float  # of each dense block's rows that are looked at
+    grams: Floats
+    sides: Floats  # rows just below and just above each fit
+    fourth_moments: Floats
+    means: Floats
+    weight_sums: Floats  # of 1, w and w^2
+
+    def add(self, block: Rows, residuals: Floats) -> None:
+        if not block.is_sparse:
+            block = block.take(slice(int(np.ceil(self.share * block.n))))
+        weights = np.ones(block.n) if block.weights is None else block.weights
+        for k, width in enumerate(self.half_width):
+            near = np.flatnonzero(np.abs(residuals[k, : block.n]) <= width)
+            above = np.count_nonzero(residuals[k, near] > 0)
+            self.sides[k] += len(near) - above, above
+            if len(near):
+                add_gram(
+                    block.take(near),
+                    None if block.weights is None else weights[near],
+                    self.grams[k],
+                )
+        if block.is_sparse:
+            self.fourth_moments += combination(replace(block, X=block.X.power(4)), weights**2)
+            self.means += combination(block, weights)
+        else:
+            _add_moments(block.X, weights, self.fourth_moments, self.means)
+        self.weight_sums += np.array([block.n, weights.sum(), weights @ weights])
+
+    @property
+    def kurtosis(self) -> Floats:
+        return self.fourth_moments / float(self.weight_sums[0])
+
+    def hessian(self, k: int) -> Floats:
+        rows, near = self.weight_sums[0], max(self.sides[k].sum(), 1)
+        hessian = self.grams[k] / (2 * self.half_width[k] * rows)
+        prior = _PRIOR_ROWS / (_PRIOR_ROWS + near / np.maximum(self.kurtosis, 1))
+        # A column that no examined row moved has only the prior.
+        prior[self.kurtosis < 0.1] = 1
+        kept = np.sqrt(1 - prior)
+        return np.asarray(hessian * np.outer(kept, kept) + np.diag(prior / self.sparsity[k]))
+
+
+@kernel(reads(float64, 2), reads(float64), float64[::1], float64[::1])
+def _add_moments(Z: Floats, weights: Floats, fourth_moments: Floats, means: Floats) -> None:
+    for i in range(len(weights)):
+        z, weight = Z[i], weights[i]
+        for j in range(len(z)):
+            means[j] += weight * z[j]
+            fourth_moments[j] += (weight * z[j] * z[j]) ** 2

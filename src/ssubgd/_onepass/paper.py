@@ -1,0 +1,132 @@
+"""S-subGD and its random scaling matrix, exactly as the paper defines them."""
+
+from statistics import NormalDist
+from typing import Self
+
+import numpy as np
+
+from ssubgd._base.types import Floats, Ints, State
+from ssubgd._design.linear import kernel_ready
+from ssubgd._design.rows import Rows
+from ssubgd._onepass.iterate import Iterate
+from ssubgd._onepass.scaling_kernels import (
+    dense_columns,
+    partial_sums,
+    recentre,
+    sparse_columns,
+    sparse_diagonal,
+)
+from ssubgd._onepass.step_kernels import fill_rates
+from ssubgd._onepass.trace import Trace
+
+
+def rule_of_thumb_step(sigma: float, tau: float) -> float:
+    """The paper's gamma0 (section 2.4) for an outcome with standard deviation `sigma`."""
+    normal = NormalDist()
+    return float(normal.pdf(normal.inv_cdf(tau)) / np.sqrt(tau * (1 - tau)) / sigma)
+
+
+class PaperPath:
+    """One pass for K quantiles, fed in chunks. A weight multiplies its row's step as it is.
+
+    `start` is K by d. The scaling matrix covers `targets` at every quantile, quantile by quantile.
+    With `trace_rows`, the number of rows to expect, the path keeps checkpoints for `history`.
+    """
+
+    def __init__(
+        self,
+        tau: Floats,
+        start: Floats,
+        gamma0: Floats,
+        a: float,
+        targets: Ints,
+        diagonal: bool = False,
+        trace_rows: int | None = None,
+    ) -> None:
+        self._iterate = Iterate(start, tau, gamma0)
+        self.gamma0, self.a = self._iterate.gain, float(a)
+        self.targets = np.array(targets, dtype=np.int64)
+        self.diagonal = diagonal
+        self._place = np.full(start.shape[1], -1)
+        self._place[self.targets] = np.arange(len(targets))
+        size = len(tau) * len(targets)
+        self._sums = np.zeros((3, size))
+        self._square = np.zeros(size if diagonal else (size, size))
+        self._trace = None if trace_rows is None else Trace(trace_rows)
+
+    @property
+    def n(self) -> int:
+        return self._iterate.n
+
+    def advance(self, rows: Rows) -> None:
+        # Blocks stay in cache, yet are long enough to spread the cost of recentring.
+        lazy = self.diagonal and rows.is_sparse
+        longest = 16384 if lazy else min(max(2**16 // self._sums.shape[1], 1024), 8192)
+        for part in kernel_ready(rows):
+            done = 0
+            while done < part.n:
+                length = min(longest, self._trace.due - self.n) if self._trace else longest
+                self._advance_block(part.take(slice(done, done + length)))
+                done += length
+                if self._trace and self.n == self._trace.due:
+                    self._trace.record(self._checkpoint())
+
+    def _advance_block(self, block: Rows) -> None:
+        seen, X, positions = self.n, block.X, block.positions()
+        rates = np.empty(block.n)
+        fill_rates(seen + 1, self.a, rates)
+        moves, _ = self._iterate.step(block, rates)
+        if block.is_sparse and self.diagonal:
+            layout = X.indptr, X.indices, X.data, positions, self._place, len(self.targets)
+            sparse_diagonal(*layout, moves, seen, self._sums, self._square)
+        else:
+            columns = np.empty((block.n, len(self.targets)))
+            if block.is_sparse:
+                sparse_columns(X.indptr, X.indices, X.data, positions, self._place, columns)
+            else:
+                dense_columns(X, positions, self.targets, columns)
+            sums = np.empty((block.n, self._sums.shape[1]))
+            partial_sums(columns, moves, seen, self._sums, sums)
+            self._square += np.einsum("ij,ij->j", sums, sums) if self.diagonal else sums.T @ sums
+        recentre(self.n, self.diagonal, self._sums, self._square.reshape(-1))
+
+    def mean(self) -> Floats:
+        """The average of the iterates, K by d."""
+        return self._iterate.mean()
+
+    def scaling(self, which: Ints | None = None) -> Floats:
+        """V or a block of it; only the diagonal if that is all that was kept."""
+        block = ... if which is None else np.ix_(*[which] * self._square.ndim)
+        return self._square[block] / float(self.n) ** 2
+
+    def scaling_diagonal(self) -> Floats:
+        square = self._square if self.diagonal else self._square.diagonal()
+        return square / float(self.n) ** 2
+
+    def _checkpoint(self) -> Floats:
+        return np.array([self.mean()[:, self.targets].ravel(), self.scaling_diagonal()])
+
+    def history(self) -> tuple[Ints, Floats, Floats]:
+        """The checkpoints' rows, and the targets' estimates and V diagonals at each."""
+        assert self._trace is not None
+        values = np.array(self._trace.values)
+        return self._trace.rows(), values[:, 0], values[:, 1]
+
+    def state(self) -> State:
+        assert self._trace is not None
+        return {
+            "iterate": self._iterate.state(),
+            "trace": self._trace.state(),
+            "a": self.a,
+            "targets": self.targets,
+            "sums": self._sums,
+            "square": self._square,
+        }
+
+    @classmethod
+    def restore(cls, state: State) -> Self:
+        saved, diagonal = state["iterate"], state["square"].ndim == 1
+        path = cls(saved["tau"], saved["b"], saved["gain"], state["a"], state["targets"], diagonal)
+        path._iterate, path._trace = Iterate.restore(saved), Trace.restore(state["trace"])
+        path._sums[:], path._square[:] = state["sums"], state["square"]
+        return path

@@ -1,0 +1,1 @@
+"""What a fit returns: printing, plotting and saving."""

@@ -1,0 +1,228 @@
+"""Quantile regression smoothed by a Gaussian kernel (conquer), on dense, sparse or streamed rows.
+
+The loss is minimised by limited-memory BFGS around a damped Hessian. Damping only shortens
+steps, so it leaves the solution alone; a column that the rows cannot identify keeps its start.
+"""
+
+import math
+import warnings
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+from numba import float64, njit
+from scipy import linalg, special
+
+from ssubgd._base.errors import NonFiniteError, ReliabilityWarning
+from ssubgd._base.types import Floats
+from ssubgd._compile.jit import kernel, reads
+from ssubgd._design.linear import add_gram, blocks, combination, fitted, gathered
+from ssubgd._design.rows import Rows, RowSource, collect
+
+Solver = Callable[[Floats], Floats]
+Factoriser = Callable[[Floats, Floats], Solver]
+
+_MAX_ITERATIONS = 300
+_RARE_SHARE = 0.25
+_REACH, _NODES_PER_UNIT = 8, 64
+_NODES = np.linspace(-_REACH, _REACH, 2 * _REACH * _NODES_PER_UNIT + 1)
+_NORMAL = np.column_stack([special.ndtr(_NODES), np.exp(-(_NODES**2) / 2) / math.sqrt(2 * math.pi)])
+
+
+def default_bandwidth(n: int, regressors: int) -> float:
+    """The conquer package's rule. `regressors` does not count the intercept."""
+    return float(max(((regressors + math.log(n)) / n) ** 0.4, 0.05))
+
+
+def conquer(
+    source: RowSource,
+    tau: float,
+    *,
+    bandwidth: float | None = None,
+    start: Floats | None = None,
+    tolerance: float = 1e-4,
+    factorise: Factoriser | None = None,
+) -> Floats:
+    """The smoothed estimate, to about `tolerance` residual spreads in its fitted values.
+
+    `factorise` can replace the dense Cholesky factorisation with one that knows X's pattern.
+    """
+    factorise = factorise or _solver
+    h = default_bandwidth(source.n, source.d - 1) if bandwidth is None else bandwidth
+    sparse = next(source.chunks()).is_sparse
+    head = gathered(collect(source, min(source.n, 10**6 if sparse else max(2000, 8 * source.d))))
+    if sparse and head.n == source.n:
+        source = head
+    ridge = _ridge(head)
+    if start is None or not sparse:
+        gram = np.zeros((source.d, source.d))
+        add_gram(head, head.weights, gram)
+        solve = factorise(gram, ridge)
+        start = _least_squares_start(head, tau, solve) if start is None else start
+    if not sparse:
+        # A dense Hessian costs as much as many gradients, so begin with the head's Gram matrix.
+        solve = _gram_preconditioner(head, gram, solve, head.y - fitted(head, start), h)
+    del head
+
+    coef = np.array(start, dtype=np.float64)
+    loss, gradient, mass = _evaluate(source, coef, tau, h)
+    pairs: deque[tuple[Floats, Floats]] = deque(maxlen=8)
+    for iteration in range(_MAX_ITERATIONS):
+        if iteration % 3 == 0 if sparse else iteration % 12 == 11:
+            solve = _hessian_solver(source, coef, h, ridge, loss / mass, factorise)
+        direction = -_two_loop(gradient, pairs, solve)
+        decrement = -gradient @ direction
+        # The loss itself is of the order of the residual spread.
+        if decrement <= tolerance**2 * loss:
+            return coef + direction
+        for _ in range(40):
+            new_loss, new_gradient, _ = _evaluate(source, coef + direction, tau, h)
+            slope, new_slope = gradient @ direction, new_gradient @ direction
+            # Near the minimum, rounding hides a fall in the loss that the slope still shows.
+            if new_loss < loss or (new_slope < -slope / 2 and new_loss < loss * (1 + 1e-8)):
+                break
+            direction *= np.clip(slope / (slope - new_slope), 0.1, 0.5)
+        else:
+            break
+        if new_slope - slope > 1e-3 * -slope:
+            pairs.append((direction, new_gradient - gradient))
+        coef, loss, gradient = coef + direction, new_loss, new_gradient
+    message = f"conquer did not converge at tau = {tau:g} with bandwidth {h:.3g}"
+    warnings.warn(message, ReliabilityWarning, stacklevel=2)
+    return coef
+
+
+def _weights(rows: Rows) -> Floats:
+    return np.ones(rows.n) if rows.weights is None else rows.weights
+
+
+def _ridge(head: Rows) -> Floats:
+    """For each rare column, what one typical row adds to the Gram matrix's diagonal."""
+    if head.is_sparse:
+        squares = combination(Rows(head.X.power(2), head.y, index=head.index), np.ones(head.n))
+        counts = combination(Rows(abs(head.X.sign()), head.y, index=head.index), np.ones(head.n))
+    else:
+        squares, counts = np.einsum("ij,ij->j", head.X, head.X), np.count_nonzero(head.X, axis=0)
+    typical = np.where(counts > 0, squares / np.maximum(counts, 1), 1.0)
+    return np.where(counts < _RARE_SHARE * head.n, typical * _weights(head).mean(), 0.0)
+
+
+def _solver(lower: Floats, ridge: Floats) -> Solver:
+    """Solve with a symmetric matrix, given by its lower triangle, plus a diagonal."""
+    diagonal = lower.diagonal() + ridge
+    if not np.isfinite(diagonal).all():
+        raise NonFiniteError
+    jitter = 1e-14
+    while True:
+        matrix = lower.copy()
+        np.fill_diagonal(matrix, diagonal * (1 + jitter) + (diagonal == 0))
+        try:
+            factor = linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False)
+        except linalg.LinAlgError:
+            jitter *= 100
+        else:
+            return lambda vector: linalg.cho_solve(factor, vector, check_finite=False)
+
+
+def _least_squares_start(head: Rows, tau: float, solve: Solver) -> Floats:
+    """Least squares moved to the residuals' quantile, with wild outcomes clipped if that helps."""
+    weights = _weights(head)
+    low, high = np.quantile(head.y[:10_000], [0.02, 0.98])
+    clipped = np.clip(head.y, 2 * low - high, 2 * high - low)
+    fits = []
+    for y in [head.y] if (clipped == head.y).all() else [head.y, clipped]:
+        coef = solve(combination(head, weights * y))
+        fits.append((coef, head.y - fitted(head, coef)))
+    coef, residuals = min(fits, key=lambda fit: float(weights @ np.abs(fit[1])))
+    return coef + np.quantile(residuals[:50_000], tau) * solve(combination(head, weights))
+
+
+def _gram_preconditioner(
+    head: Rows, gram: Floats, solve: Solver, residuals: Floats, h: float
+) -> Solver:
+    """Approximate the inverse Hessian at one row's worth of curvature; `_two_loop` rescales it."""
+    width = max(h, float(np.quantile(np.abs(residuals), 0.2)))
+    density = np.exp(-0.5 * (residuals / width) ** 2).mean() / (width * math.sqrt(2 * math.pi))
+    scale = np.sqrt(gram.diagonal())
+    if scale.all():
+        # Correlations no larger than their sampling noise would only mislead.
+        off_diagonal = np.tril(gram / np.outer(scale, scale), -1)
+        if (off_diagonal**2).sum() * head.n < 0.6 * head.d**2 + 20:
+            return lambda vector: vector / (gram.diagonal() * density / head.n)
+    return lambda vector: solve(vector) * head.n / density
+
+
+def _hessian_solver(
+    source: RowSource, coef: Floats, h: float, ridge: Floats, spread: float, factorise: Factoriser
+) -> Solver:
+    hessian = np.zeros((source.d, source.d))
+    for block in blocks(source):
+        curvature = block.y - fitted(block, coef)
+        _curvature(curvature, _weights(block), h)
+        add_gram(block, curvature, hessian)
+    solve = factorise(hessian, ridge * 0.1 / spread)
+    return lambda vector: solve(vector) * source.n
+
+
+def _evaluate(source: RowSource, coef: Floats, tau: float, h: float) -> tuple[float, Floats, float]:
+    """The mean loss, its gradient and the mean weight."""
+    loss, mass, gradient = 0.0, 0.0, np.zeros(source.d)
+    for block in blocks(source):
+        scores, weights = fitted(block, coef), _weights(block)
+        loss += _loss_and_scores(block.y, scores, weights, tau, h)
+        gradient -= combination(block, scores)
+        mass += weights.sum()
+    if not np.isfinite(loss):
+        raise NonFiniteError
+    return loss / source.n, gradient / source.n, mass / source.n
+
+
+def _two_loop(gradient: Floats, pairs: deque[tuple[Floats, Floats]], solve: Solver) -> Floats:
+    vector, multiples = gradient.copy(), []
+    for step, change in reversed(pairs):
+        multiples.append(step @ vector / (step @ change))
+        vector -= multiples[-1] * change
+    vector = solve(vector)
+    if pairs:
+        step, change = pairs[-1]
+        vector *= step @ change / (change @ solve(change))
+    for (step, change), multiple in zip(pairs, reversed(multiples), strict=True):
+        vector += (multiple - change @ vector / (step @ change)) * step
+    return vector
+
+
+@njit(inline="always")
+def _normal(u: float) -> tuple[float, float]:
+    """The normal distribution and density to 1e-9, by series from a table: faster than erfc."""
+    u = min(u, _REACH) if u > -_REACH else -_REACH  # a NaN must not index the table
+    node = int((u + _REACH) * _NODES_PER_UNIT + 0.5)
+    x = node / _NODES_PER_UNIT - _REACH
+    e = u - x
+    a1, a2, a3 = -x * e, (x * x - 1) * e * e / 2, (3 - x * x) * x * e * e * e * (1 / 6)
+    distribution, density = _NORMAL[np.uint64(node), 0], _NORMAL[np.uint64(node), 1]
+    distribution += density * e * (1 + a1 / 2 + a2 * (1 / 3) + a3 / 4)
+    return distribution, density * (1 + a1 + a2 + a3)
+
+
+@kernel(reads(float64), float64[::1], reads(float64), float64, float64)
+def _loss_and_scores(y: Floats, values: Floats, weights: Floats, tau: float, h: float) -> float:
+    """Return the summed loss, and replace the fitted `values` by the smoothed scores."""
+    loss, inverse = 0.0, 1 / h
+    for i in range(len(y)):
+        residual = y[i] - values[i]
+        below, density = _normal(-residual * inverse)
+        values[i] = weights[i] * (tau - below)
+        loss += values[i] * residual + weights[i] * h * density
+    return loss
+
+
+@kernel(float64[::1], reads(float64), float64)
+def _curvature(residuals: Floats, weights: Floats, h: float) -> None:
+    """Replace residuals by the loss's second derivative, plus a share of a quadratic bound on it.
+
+    Far from every residual the loss is flat, and an undamped Newton step would be endless.
+    """
+    inverse = 1 / h
+    for i in range(len(residuals)):
+        u = abs(residuals[i]) * inverse
+        residuals[i] = weights[i] * (_normal(u)[1] + 0.03 / (1 + u)) * inverse

@@ -1,0 +1,188 @@
+import gzip
+import hashlib
+import shutil
+import warnings
+
+import pandas as pd
+import pytest
+from ipumspy import readers
+
+from ssubgd._base.errors import InputError
+from ssubgd_paper.ipums import fixed_width
+from ssubgd_paper.ipums.prices import read_prices
+
+HIERARCHICAL = "hierarchical.*rectangular"
+
+
+@pytest.fixture(scope="module")
+def records(stand_in):
+    """The stand-in as IPUMS's own reader sees it."""
+    with warnings.catch_warnings(action="ignore"):
+        frame = readers.read_microdata(readers.read_ipums_ddi(stand_in.codebook), stand_in.data)
+    return frame.astype("float64")
+
+
+@pytest.fixture
+def edited(stand_in, tmp_path, monkeypatch):
+    """A copy of the stand-in with its text or codebook changed, read in many blocks."""
+    monkeypatch.setattr(fixed_width, "BLOCK_BYTES", 50_000)
+
+    def write(text=lambda text: text, codebook=lambda text: text):
+        (tmp_path / "usa.dat").write_bytes(text(gzip.decompress(stand_in.data.read_bytes())))
+        (tmp_path / "usa.xml").write_bytes(codebook(stand_in.codebook.read_bytes()))
+        return tmp_path / "usa.dat"
+
+    return write
+
+
+def assert_same(result, expected):
+    pd.testing.assert_frame_equal(result.workers, expected.workers, check_exact=True)
+    pd.testing.assert_frame_equal(result.counts, expected.counts)
+
+
+@pytest.mark.parametrize("zipped", [False, True])
+@pytest.mark.parametrize("suffix", ["csv", "dta", "parquet"])
+def test_every_format_gives_the_same_workers(cleaned, stand_in, records, tmp_path, suffix, zipped):
+    frame = records.rename(columns=str.lower) if zipped else records
+    path = tmp_path / f"saved.{suffix}"
+    {"csv": frame.to_csv, "dta": frame.to_stata, "parquet": frame.to_parquet}[suffix](path)
+    if zipped:
+        content, path = path.read_bytes(), path.with_name(f"{path.name}.gz")
+        path.write_bytes(gzip.compress(content, 1))
+    result = cleaned(path, stand_in.years, weights=True)
+    assert_same(result, cleaned(stand_in.data, stand_in.years, weights=True))
+    assert result.manifest["data"] == "synthetic"
+    assert result.manifest["files"][0]["sha256"] == hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def test_several_files_in_several_formats(cleaned, stand_in, records, tmp_path):
+    records[:5000].to_csv(tmp_path / "a.csv")
+    records[5000:].astype(str).to_parquet(tmp_path / "b.parquet")
+    result = cleaned([tmp_path / "a.csv", tmp_path / "b.parquet"], stand_in.years)
+    assert_same(result, cleaned(stand_in.data, stand_in.years))
+
+
+def test_synthetic_and_real_files_do_not_mix(cleaned, stand_in, people):
+    with pytest.raises(InputError, match=r"usa\.dat\.gz is synthetic"):
+        cleaned([people({}), stand_in.data], [1980, 2019])
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda text: text,
+        lambda text: text.replace(b"\n", b"\r\n"),
+        lambda text: b"\xef\xbb\xbf" + text,
+        lambda text: text.rstrip(),
+        lambda text: text + b"\n  \n",
+        lambda text: text.replace(b"1980010000", b"198001    "),
+    ],
+    ids=["blocks", "crlf", "bom", "no final newline", "blank lines at the end", "space padding"],
+)
+def test_harmless_changes_to_fixed_width(cleaned, stand_in, edited, change):
+    assert_same(cleaned(edited(change), stand_in.years), cleaned(stand_in.data, stand_in.years))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: text[:-9], "line 8,7\\d\\d: 52 characters.*last line is cut off"),
+        (lambda text: text.replace(b"\n", b"0\n"), "line 1: 61 characters.*describes 60"),
+        (lambda text: text[:61_000] + text[61_001:], "line 1,001: 59 characters"),
+        (lambda text: text[:61_030] + b"\n" + text[61_031:], "line 1,001: 30 characters"),
+        (lambda text: text[:61_001] + b"x" + text[61_002:], "line 1,001: YEAR reads '1x80'"),
+        (lambda text: text[:61_001] + b" " + text[61_002:], "line 1,001: YEAR reads '1 80'"),
+        (lambda text: b"", "has no rows"),
+        (lambda text: text.decode().encode("utf-16"), "is not plain fixed-width text"),
+        (lambda text: text.replace(b"\n", b"\r\n", 5), "mixes kinds of line ending"),
+        (lambda text: text[:99] + text[99:].replace(b"\n", b"\r\n"), "mixes kinds of line ending"),
+    ],
+)
+def test_damaged_fixed_width(cleaned, stand_in, edited, change, message):
+    with pytest.raises(InputError, match=rf"usa\.dat,? {message}"):
+        cleaned(edited(change), stand_in.years)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda _: b"<!DOCTYPE html>\n<html><head><meta charset=utf-8>", "xml is a saved web page"),
+        (lambda text: text[:900], "xml is cut off or is not a DDI"),
+        (lambda _: b"<notes/>", "xml describes no variable"),
+        (lambda text: text.replace(b"StartPos", b"Start"), "YEAR has no position"),
+        (lambda text: text.replace(b"rectangular", b"hierarchical"), HIERARCHICAL),
+    ],
+)
+def test_unusable_codebook(cleaned, edited, change, message):
+    with pytest.raises(InputError, match=message):
+        cleaned(edited(codebook=change), [1980])
+
+
+def test_a_cut_off_csv(cleaned, people):
+    path = people({}, {})
+    text = path.read_text()
+    assert "cut off" not in cleaned(path, [2019]).warnings
+    path.write_text(text[:-2])
+    assert "people.csv ends without the line break" in cleaned(path, [2019]).warnings
+    path.write_text(text[:-12])
+    with pytest.raises(InputError, match=r"people\.csv, line 3.*cut off"):
+        cleaned(path, [2019])
+
+
+def test_missing_codebook_and_cut_gzip(cleaned, stand_in, tmp_path):
+    path = tmp_path / "usa_00003.dat.gz"
+    path.write_bytes(stand_in.data.read_bytes()[:-3000])
+    with pytest.raises(InputError, match=r"without its DDI codebook\. Put usa_00003\.xml beside"):
+        cleaned(path, [1980])
+    codebook = shutil.copy(stand_in.codebook, tmp_path / "usa_00003.xml")
+    with pytest.raises(InputError, match=r"usa_00003\.dat\.gz: the gzip file is cut off"):
+        cleaned(path, [1980])
+    with pytest.raises(InputError, match="holds no data"):
+        cleaned([path, codebook], [1980])
+
+
+@pytest.mark.parametrize(
+    ("rows", "without", "message"),
+    [
+        ([{"SEX": "Male"}], ["RACE"], r"(?s)lacks RACE.*labels or other text .* SEX \('Male'\)"),
+        ([{}, {"AGE": "Less than 1 year old"}], [], r"AGE \('Less than 1 year old'\)"),
+        ([{}, {"INCWAGE": -5}], [], "data row 2: INCWAGE is -5"),
+        ([{"INCWAGE": 51.5}], [], "data row 1: INCWAGE is 51.5"),
+        ([{"RECTYPE": "H"}, {"RECTYPE": "P"}], [], HIERARCHICAL),
+    ],
+)
+def test_tables_that_hold_no_codes(cleaned, people, rows, without, message):
+    with pytest.raises(InputError, match=message):
+        cleaned(people(*rows, without=without), [2019])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "DATE,PCEPI\n1980-01-01,40\n1980-02-01,41\n1981-01-01,44\n1982-01-01,.\n",
+        "observation_date,PCEPI\n1982-01-01,\n1981-01-01,44\n1980-02-01,41\n1980-01-01,40\n",
+        "observation_date,PCEPI_NBD19800101\n1/1/1980,40\n2/1/1980,41\n1/1/1981,44\n",
+        "DATE;PCEPI\n01.01.1980;40,0\n01.02.1980;41,0\n01.01.1981;44,0\n",
+        "year,pcepi\n1980,40\n1981,44\n",
+    ],
+)
+def test_price_files(tmp_path, text):
+    (tmp_path / "p.csv").write_text(text)
+    assert read_prices(tmp_path / "p.csv") == {1980: 40, 1981: 44}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("DATE,PCEPI_PC1\n1980-01-01,10.5\n1980-02-01,11\n", "a column PCEPI"),
+        ("DATE,PCEPI\n1980-01-01,40\n1981-01-01,44\n", "not monthly"),
+        ("DATE,PCEPI\n1980-01-01,1.1\n1980-02-01,1\n1981-01-01,0.4\n", "not a level"),
+        ("year,pcepi\n1980,0\n", "not a level"),
+        ("year,pcepi\n1980,40\n1980,41\n", "two values for 1980-01"),
+        ("DATE,PCEPI\n1980-01-31,40\n", "not the first of a month"),
+    ],
+)
+def test_price_files_that_are_not_monthly_levels(tmp_path, text, message):
+    (tmp_path / "p.csv").write_text(text)
+    with pytest.raises(InputError, match=rf"p\.csv.*{message}.*fred\.stlouisfed\.org"):
+        read_prices(tmp_path / "p.csv")
