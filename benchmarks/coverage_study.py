@@ -15,7 +15,7 @@ from coverage_cases import CASES
 from tqdm import tqdm
 
 import ssubgd
-from ssubgd._fit import fit_source
+from ssubgd._fit import fit_rows, options_for
 
 # The exact solver only supplies a length to compare with, which varies little between samples.
 EXACT_SHARE = 0.02
@@ -35,7 +35,7 @@ def replicate(name: str, number: int, fits: dict[str, dict[str, str]]) -> list[d
             )
         else:
             names = [f"x{j}" for j in range(rows.d)]
-            result = fit_source(rows, names, case.tau, targets=targets, **options)
+            result = fit_rows(rows, options_for(names, case.tau, targets=targets, **options))
         for term, value, row in zip(
             case.terms, truth[targets], result.tidy().itertuples(), strict=True
         ):

@@ -46,7 +46,7 @@ def write_file(path: Path, total: int) -> None:
 
 def measure(path: Path) -> tuple[float, float, float, dict]:
     """Elapsed seconds, CPU seconds, peak resident megabytes and the result of one fit."""
-    command = [sys.executable, "-c", "from ssubgd_paper.cli import main; main()", "fit", str(path)]
+    command = [sys.executable, "-c", "from ssubgd._cli import main; main()", "fit", str(path)]
     command += ["--formula", FORMULA, "--target", "college", "--format", "json"]
     began = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:

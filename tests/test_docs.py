@@ -9,7 +9,7 @@ import pytest
 from click.testing import CliRunner
 
 from ssubgd import ReliabilityWarning
-from ssubgd_paper.cli import ssubgd
+from ssubgd._cli import ssubgd
 
 PAGE = (Path(__file__).parents[1] / "docs" / "tutorial.md").read_text(encoding="utf-8")
 # quantreg's rq with nid standard errors: college, then female:college, at each quantile.

@@ -1,4 +1,4 @@
-"""Quantile regression with confidence intervals in one pass over the data.
+"""Quantile regression with confidence intervals, for data of any size.
 
 `fit` takes arrays, `quantreg` a formula with a data frame or a file. Both return a `Result`.
 """
@@ -25,6 +25,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("ssubgd")
     if name not in _HOMES:
         raise AttributeError(f"module 'ssubgd' has no attribute {name!r}")
     return getattr(import_module(f"ssubgd.{_HOMES[name]}"), name)

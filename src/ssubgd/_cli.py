@@ -1,18 +1,21 @@
-"""The command `ssubgd fit`. NumPy and the rest are imported late, so that --help is quick."""
+"""The command `ssubgd`. NumPy and the rest are imported late, so that --help is quick."""
 
 import json
 import sys
 import warnings
+from importlib.metadata import entry_points
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
 from ssubgd._base.errors import InputError, ReliabilityWarning
+from ssubgd._estimators import METHODS
 
 if TYPE_CHECKING:
     from ssubgd._result.result import Result
 
 JSON_VERSION = 1
+_PLUGINS = "ssubgd.commands"
 
 _PROBABILITY = click.FloatRange(0, 1, min_open=True, max_open=True)
 _EXAMPLES = """\b
@@ -22,7 +25,25 @@ Examples:
 """
 
 
-@click.command(epilog=_EXAMPLES, context_settings={"show_default": True})
+class _Commands(click.Group):
+    """`fit`, and those that other packages install as entry points, such as `replicate`."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [*self.commands, *sorted(entry_points(group=_PLUGINS).names)]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in self.commands:
+            return self.commands[cmd_name]
+        return next((entry.load() for entry in entry_points(group=_PLUGINS, name=cmd_name)), None)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="ssubgd", prog_name="ssubgd")
+def ssubgd() -> None:
+    """Quantile regression with confidence intervals, for data of any size."""
+
+
+@ssubgd.command(epilog=_EXAMPLES, context_settings={"show_default": True})
 @click.argument(
     "files", nargs=-1, required=True, type=click.Path(readable=False), metavar="FILE..."
 )
@@ -61,7 +82,7 @@ Examples:
 )
 @click.option(
     "--method",
-    type=click.Choice(["ssubgd", "exact", "conquer"]),
+    type=click.Choice(list(METHODS)),
     default="ssubgd",
     help="S-subGD with random scaling, or the exact or smoothed fit with sandwich intervals.",
 )
@@ -120,10 +141,10 @@ def _render(result: "Result", formula: str, level: float, style: str, notes: lis
     return json.dumps(content | {"warnings": notes, "estimates": rows}, indent=2)
 
 
-def run(command: click.Command) -> None:
-    """Run a command. An error takes one line, and exits with 2 for usage and 1 otherwise."""
+def main() -> None:
+    """Run the command. An error takes one line, and exits with 2 for usage and 1 otherwise."""
     try:
-        sys.exit(command.main(standalone_mode=False))
+        sys.exit(ssubgd.main(standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         sys.exit(error.exit_code)

@@ -1,23 +1,15 @@
-"""Fit a formula to a frame or to files, and apply a fitted formula to new rows."""
+"""Fit a formula to a frame or to files."""
 
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
-from numbers import Integral
+from collections.abc import Sequence
+from contextlib import ExitStack
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from ssubgd._base.errors import InputError, ReliabilityWarning
-from ssubgd._base.options import check_options
-from ssubgd._design.arrays import as_rows
-from ssubgd._design.rows import Rows, RowSource
-from ssubgd._fit import fit, fit_source
+from ssubgd._base.errors import InputError
+from ssubgd._fit import fit_rows, options_for
 from ssubgd._formula.data import Data
-from ssubgd._formula.model import Model, Sample
+from ssubgd._formula.model import Model
 from ssubgd._formula.parse import mentioned_names
-from ssubgd._io.text import LateWordsError
+from ssubgd._formula.reading import read
 from ssubgd._result.result import Result
 
 
@@ -57,87 +49,21 @@ def quantreg(
 
     The other arguments are those of `fit`.
     """
+    settings = {"method": method, "recipe": recipe, "gamma0": gamma0, "a": a, "scaling": scaling}
     # What can be checked without the data is checked before they are read.
-    check_options(["x"], tau, recipe, None, None, gamma0, a, method, scaling)
+    options_for(["x"], tau, **settings)
     if not isinstance(weights, str | None):
         raise InputError("With a formula, `weights` is the name of a column of the data.")
     source = Data(data, mentioned_names(formula), encoding, decimal)
-    with ExitStack() as cleanup, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ReliabilityWarning)
-        model, sample = _read(
-            lambda: Model.for_data(formula, weights, source), source, _order(shuffle, seed), cleanup
+    with ExitStack() as cleanup:
+        model, sample = read(
+            lambda: Model.for_data(formula, weights, source), source, shuffle, seed, cleanup
         )
-        rows, names = sample.rows, sample.design.names
-        options: dict[str, Any] = {
-            "recipe": recipe,
-            "targets": None if targets is None else sample.design.positions(targets),
-            "start": start,
-            "gamma0": gamma0,
-            "a": a,
-            "method": method,
-            "scaling": scaling,
-        }
-        if isinstance(rows, Rows):
-            options |= {"shuffle": shuffle, "seed": seed, "weights": rows.weights}
-            result = fit(rows.X, rows.y, tau, names=names, **options)
-        else:
-            result = fit_source(rows, names, tau, **options)
+        names = sample.design.names
+        targets = None if targets is None else sample.design.positions(targets)
+        options = options_for(names, tau, targets=targets, start=start, **settings)
+        result = fit_rows(sample.rows, options)
     result.n_dropped = sample.dropped
     result._formula_state = model.state(sample.design)
-    notes = list(model.warnings())
-    result._notes.extend(notes)
-    # Raised again, so that they point at the caller's line.
-    for warning in [*(entry.message for entry in caught), *map(ReliabilityWarning, notes)]:
-        warnings.warn(warning, stacklevel=2)
-    return result
-
-
-def predictors(formula_state: dict[str, Any], data: Any) -> tuple[Any, NDArray[np.bool_]]:
-    """The design of the rows that have every regressor, and which rows those are."""
-    source = Data(data, mentioned_names(formula_state["formula"]))
-    while True:
-        model = Model.from_state(formula_state)
-        encoded, keep = [], [np.zeros(0, dtype=bool)]
-        with suppress(LateWordsError):
-            for batch in model.batches(source, with_outcome=False):
-                keep.append(batch.keep)
-                if batch.n:
-                    encoded.append(model.encode(batch, source, with_outcome=False))
-            break
-    if not encoded:
-        return np.empty((0, len(formula_state["names"]))), np.concatenate(keep)
-    return model.design().matrix(np.vstack(encoded)), np.concatenate(keep)
-
-
-@contextmanager
-def new_rows(
-    formula_state: dict[str, Any], data: Any, shuffle: bool, seed: int
-) -> Iterator[tuple[RowSource, int]]:
-    """More rows for a fitted formula, and the number dropped. Nothing is learnt from them."""
-    source = Data(data, mentioned_names(formula_state["formula"]))
-    with ExitStack() as cleanup:
-        _, sample = _read(
-            lambda: Model.from_state(formula_state), source, _order(shuffle, seed), cleanup
-        )
-        rows = sample.rows
-        if isinstance(rows, Rows):
-            rows = as_rows(rows.X, rows.y, rows.weights, shuffle, seed)
-        yield rows, sample.dropped
-
-
-def _read(
-    new_model: Callable[[], Model], data: Data, seed: int | None, cleanup: ExitStack
-) -> tuple[Model, Sample]:
-    while True:
-        model = new_model()
-        try:
-            return model, model.read(data, seed, cleanup)
-        except LateWordsError:
-            cleanup.close()  # The file's reader now takes that column for text.
-
-
-def _order(shuffle: bool, seed: Any) -> int | None:
-    """The seed of the shuffle on disk, which every pass must repeat."""
-    if not isinstance(seed, Integral) or int(seed) < 0:
-        raise InputError(f"seed must be a whole number, zero or more, not {seed!r}.")
-    return int(seed) if shuffle else None
+    result._fit.notes.extend(model.warnings())
+    return result._announced()

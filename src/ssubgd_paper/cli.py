@@ -1,4 +1,4 @@
-"""The `ssubgd` command: the library's `fit`, and `replicate`, which runs the study's workflow."""
+"""The command `ssubgd replicate`, which runs the study's workflow."""
 
 import json
 import sys
@@ -8,7 +8,6 @@ from typing import Any
 import click
 
 from ssubgd import InputError
-from ssubgd._cli import fit, run
 
 # Settings that name the user's files.
 _PATH_SETTINGS = ("extract", "prices")
@@ -20,17 +19,8 @@ Examples:
 """
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="ssubgd", prog_name="ssubgd")
-def ssubgd() -> None:
-    """Quantile regression with confidence intervals in one pass over the data."""
-
-
-ssubgd.add_command(fit)
-
-
 # No short options here: click would pick their letters out of Snakemake's, as in -Cseed=1.
-@ssubgd.command(
+@click.command(
     epilog=_EXAMPLES,
     context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]},
 )
@@ -124,7 +114,3 @@ def _absolute_paths(settings: dict[str, Any]) -> list[str]:
             absolute = paths if isinstance(value, list) else paths[0]
             entries.append(f"{key}={json.dumps(absolute, ensure_ascii=False)}")
     return entries
-
-
-def main() -> None:
-    run(ssubgd)

@@ -78,7 +78,7 @@ def test_an_error_is_one_line_and_a_non_zero_exit(command, arguments, expected_s
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, ssubgd_paper.cli; print({'numpy', 'snakemake'} & set(sys.modules))"
+    code = "import sys, ssubgd._cli; print({'numpy', 'snakemake'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 

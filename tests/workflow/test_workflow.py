@@ -77,9 +77,9 @@ def test_a_setting_reruns_its_step_and_what_follows(finished):
     ("module", "edit", "rules"),
     [
         ("ssubgd_paper/exhibits/wage_figures.py", "EDITED = 1", DRAWING),
-        ("ssubgd/_smoothed/conquer.py", "# a comment", set()),
+        ("ssubgd/_smoothed/lbfgs.py", "# a comment", set()),
         (
-            "ssubgd/_smoothed/conquer.py",
+            "ssubgd/_smoothed/lbfgs.py",
             "EDITED = 1",
             {"warm_start", "ssubgd", "sensitivity", "collect_premiums", "collect_sensitivity"}
             | {"wage_tables", "provenance"}

@@ -37,25 +37,24 @@ class Options:
 def check_options(
     names: Sequence[str],
     tau: Any,
-    recipe: str,
-    targets: Any,
-    start: Any,
-    gamma0: Any,
-    a: float,
+    *,
     method: str,
-    scaling: str | None,
+    recipe: str = "auto",
+    targets: Any = None,
+    start: Any = None,
+    gamma0: Any = None,
+    a: float = 0.501,
+    scaling: str | None = None,
 ) -> Options:
-    _choose("recipe", recipe, ["auto", "paper"])
-    _choose("method", method, ["ssubgd", "exact", "conquer"])
-    _choose("scaling", scaling, [None, "full", "diagonal"])
+    choose("recipe", recipe, ["auto", "paper"])
+    choose("scaling", scaling, [None, "full", "diagonal"])
     names = [str(name) for name in names]
     _refuse_repeats("Column names", names)
     quantiles = np.atleast_1d(as_floats("tau", tau))
     if quantiles.ndim != 1 or not quantiles.size or not ((quantiles > 0) & (quantiles < 1)).all():
         raise InputError(f"tau must be one or more numbers strictly between 0 and 1, not {tau!r}.")
+    quantiles = as_typed(quantiles)
     _refuse_repeats("Quantiles", quantiles.tolist())
-    if method != "ssubgd" and (start is not None or gamma0 is not None):
-        raise InputError(f"start and gamma0 steer S-subGD; method={method!r} takes neither.")
     if np.ndim(a) or not 0.5 < as_floats("a", a) < 1:
         raise InputError(f"a must lie strictly between 0.5 and 1, not {a!r}.")
     if start is not None:
@@ -66,6 +65,12 @@ def check_options(
             raise InputError("gamma0 must be positive.")
     chosen = np.arange(len(names)) if targets is None else find_columns(targets, names)
     return Options(names, quantiles, chosen, method, recipe, start, gamma0, float(a), scaling)
+
+
+def as_typed(tau: Floats) -> Floats:
+    """Quantiles without the rounding error of np.arange or 1 - tau, so that 0.3 is 0.3."""
+    typed = np.array([float(f"{value:.13g}") for value in tau])
+    return np.where(typed < 1, typed, tau)
 
 
 def find_columns(wanted: Any, names: list[str]) -> Ints:
@@ -103,7 +108,7 @@ def listed(items: Sequence[Any], most: int = 8) -> str:
     return ", ".join(map(str, items[:most])) + more
 
 
-def _choose(name: str, value: Any, choices: list[Any]) -> None:
+def choose(name: str, value: Any, choices: list[Any]) -> None:
     if value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
 

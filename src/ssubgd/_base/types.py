@@ -1,6 +1,8 @@
-"""The array types of every signature, and the type of a saved state."""
+"""The array types of every signature, and the form of a saved state."""
 
-from typing import Any
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,3 +11,11 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 # Nested dictionaries whose leaves are arrays or JSON values.
 State = dict[str, Any]
+
+_Built = TypeVar("_Built")
+
+
+def from_state(build: Callable[..., _Built], state: State) -> _Built:
+    """Rebuild an object, passing over unknown keys. A field added later needs a default."""
+    known = inspect.signature(build).parameters
+    return build(**{key: value for key, value in state.items() if key in known})

@@ -97,6 +97,13 @@ def combination(rows: Rows, multiples: Floats) -> Floats:
     return out[: rows.d]
 
 
+def gram(rows: Rows, weights: Floats | None) -> Floats:
+    """X' diag(weights) X, of which only the lower triangle is to be used."""
+    lower = np.zeros((rows.d, rows.d))
+    add_gram(rows, weights, lower)
+    return lower
+
+
 def add_gram(rows: Rows, weights: Floats | None, gram: Floats) -> None:
     """Add X' diag(weights) X to the lower triangle of `gram`. The upper one is not to be used."""
     if rows.is_sparse:

@@ -4,7 +4,6 @@ Rows well above the fit merge into their mean, and so do those well below it. Th
 the loss, and leaves it alone if they all stay on their side. Those that do not are taken back.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from ssubgd._design.rows import Rows
 from ssubgd._exact.basis import as_csr
 from ssubgd._exact.interior import Optimum, interior_point
 from ssubgd._exact.normal import DenseNormal, Normal
-from ssubgd._smoothed.conquer import conquer, default_bandwidth
+from ssubgd._smoothed.lbfgs import conquer, default_bandwidth
 
 _PROJECTIONS = 16
 _BLOCK_ROWS = 2**14
@@ -39,14 +38,14 @@ class Band:
             return interior_point(rows, tau, start, self._normal, scale)
         spread = scale / rows.weights.sum()
         # A poor start costs only time.
-        with warnings.catch_warnings(action="ignore"):
-            start = conquer(
-                rows,
-                tau,
-                bandwidth=1.5 * spread * default_bandwidth(rows.n, rows.d),
-                start=start,
-                tolerance=0.1 * np.sqrt(rows.d / rows.n),
-            )
+        start = conquer(
+            rows,
+            tau,
+            bandwidth=1.5 * spread * default_bandwidth(rows.n, rows.d),
+            start=start,
+            tolerance=0.1 * np.sqrt(rows.d / rows.n),
+            quiet=True,
+        )
         residuals = rows.y - rows.X @ start
         inside = self._nearest(residuals, size)
         while np.count_nonzero(inside) < rows.n / 2:

@@ -18,7 +18,7 @@ from ssubgd._design.linear import add_gram
 from ssubgd._design.rows import Rows
 from ssubgd._exact.problem import ExactProblem, ExactSolution, Problem
 from ssubgd._exact.standard import stored_totals
-from ssubgd._smoothed.conquer import conquer, default_bandwidth
+from ssubgd._smoothed.lbfgs import conquer, default_bandwidth
 
 _NORMAL = NormalDist()
 # nid's densities are too high by about one over the rows a coefficient has between its two fits.

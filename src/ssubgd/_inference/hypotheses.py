@@ -4,15 +4,11 @@ import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ssubgd._base.errors import InputError, ReliabilityWarning
 from ssubgd._base.options import as_floats
 from ssubgd._base.types import Floats, Ints
-from ssubgd._inference.estimate import Solution
-from ssubgd._inference.limit import wald_p
-from ssubgd._onepass.auto import AutoPath
-from ssubgd._onepass.paper import PaperPath
+from ssubgd._inference.estimate import Estimate
 
 
 class WaldTest(NamedTuple):
@@ -23,25 +19,20 @@ class WaldTest(NamedTuple):
     p_value: float
 
 
-def wald_test(engine: Any, estimates: Floats, R: Any, c: Any) -> WaldTest:
+def wald_test(estimate: Estimate, estimates: Floats, R: Any, c: Any) -> WaldTest:
     """Test R b = c, where `estimates` is quantiles by targets and NaN where omitted."""
     R, c = _restrictions(R, c, *estimates.shape)
     used, q = np.flatnonzero(R.any(axis=0)), len(R)
     R, values = R[:, used], estimates.ravel()[used]
     if np.isnan(values).any():
         raise InputError("The hypothesis involves a column that was omitted as collinear.")
-    if engine.diagonal and len(used) > 1:
+    if estimate.diagonal and len(used) > 1:
         raise InputError(
             'This test needs more than the diagonal of V. Refit with scaling="full", '
             "or with fewer targets."
         )
-    checkpoints = engine.checkpoints if isinstance(engine, AutoPath) else None
-    if checkpoints and q > checkpoints / 2:
-        raise InputError(
-            f"This fit can test {checkpoints // 2} restrictions at once, not {q}. "
-            'Test fewer, or use method="exact".'
-        )
-    V = np.atleast_2d(engine.scaling(used))
+    caveats = estimate.law.caveats(q)
+    V = np.atleast_2d(estimate.scaling(used))
     # In units of each coefficient's own error, rank does not depend on the columns' scales.
     size = np.sqrt(V.diagonal())
     lengths = np.linalg.norm(R * size, axis=1, keepdims=True)
@@ -51,16 +42,10 @@ def wald_test(engine: Any, estimates: Floats, R: Any, c: Any) -> WaldTest:
     gap, variance = R @ values - c, R @ V @ R.T
     if np.linalg.eigvalsh(variance)[0] < 1e-14:
         raise InputError("V is singular for this hypothesis. Test fewer restrictions.")
-    statistic = float(engine.n * gap @ np.linalg.solve(variance, gap))
-    if isinstance(engine, Solution):
-        return WaldTest(statistic, q, float(special.chdtrc(q, statistic)))
-    if isinstance(engine, PaperPath) and q > 2:
-        message = (
-            "With the paper's recipe, a test of three or more restrictions can reject a true "
-            'hypothesis far too often. Use recipe="auto" or method="exact".'
-        )
+    statistic = float(estimate.n * gap @ np.linalg.solve(variance, gap))
+    for message in caveats:
         warnings.warn(message, ReliabilityWarning, stacklevel=3)
-    return WaldTest(statistic, q, wald_p(statistic, q, checkpoints))
+    return WaldTest(statistic, q, estimate.law.wald_p(statistic, q))
 
 
 def _restrictions(R: Any, c: Any, quantiles: int, targets: int) -> tuple[Floats, Floats]:

@@ -6,7 +6,8 @@ negative subgradient, cancels the lag to first order and so allows small steps. 
 vanishes as n grows, whatever H is: random scaling keeps its limit law if H is wrong.
 """
 
-from dataclasses import dataclass, replace
+import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -14,31 +15,23 @@ import numpy as np
 from scipy import linalg
 
 from ssubgd._base.errors import NonFiniteError
-from ssubgd._base.types import Floats, Ints, State
+from ssubgd._base.types import Floats, Ints, State, from_state
 from ssubgd._design.linear import fitted
 from ssubgd._design.rows import Rows, RowSource
 from ssubgd._design.whitening import Whitening
+from ssubgd._inference.laws import Law, RandomScaling
 from ssubgd._onepass.curvature import Curvature
+from ssubgd._onepass.diagnostics import Summary, auto_path_problems, too_few_for_a_pass
 from ssubgd._onepass.iterate import Iterate
 from ssubgd._onepass.trace import Trace
-
-
-@dataclass(frozen=True)
-class Summary:
-    """The path in the user's coordinates. Targets run quantile by quantile."""
-
-    coef: Floats
-    partial_sums: Floats  # of the corrected targets less their mean, at each checkpoint
-    correction: Floats  # the Newton term's part of each target
-    plug_in_error: Floats  # a rough standard error, for diagnostics only
-    noise_bias: Floats  # what the iterate's own noise adds to each target
-    effective_rows: Floats
 
 
 class AutoPath:
     """Steps are constant between checkpoints, so the iterate's movement gives the sum of g_i."""
 
     diagonal = False
+    recipe = "auto"
+    title = "S-subGD (auto recipe), random-scaling intervals"
 
     def __init__(
         self,
@@ -129,8 +122,21 @@ class AutoPath:
         return self.summary.coef
 
     @property
-    def checkpoints(self) -> int:
-        return len(self._trace.values)
+    def law(self) -> Law:
+        return RandomScaling(checkpoints=len(self._trace.values))
+
+    @property
+    def bandwidth(self) -> Floats:
+        return np.zeros(len(self._scores))
+
+    def warnings(self, names: list[str], tau: Floats, columns: int) -> list[str]:
+        few = too_few_for_a_pass(self.n, columns, tau)
+        return few or auto_path_problems(self, self.summary, names, tau)
+
+    def continued(self, source: RowSource) -> Self:
+        path = self.restore(copy.deepcopy(self.state()))
+        path.advance(source)
+        return path
 
     def scaling(self, which: Ints | None = None) -> Floats:
         """V, with its sum over rows taken at the checkpoints."""
@@ -168,8 +174,8 @@ class AutoPath:
     def restore(cls, state: State) -> Self:
         path = cls(
             Iterate.restore(state["iterate"]),
-            Whitening(**state["whitening"]),
-            Curvature(**state["curvature"]),
+            from_state(Whitening, state["whitening"]),
+            from_state(Curvature, state["curvature"]),
             Trace.restore(state["trace"]),
             *(state[key] for key in ("centre", "targets", "a", "offset")),
         )

@@ -1,13 +1,17 @@
 """S-subGD and its random scaling matrix, exactly as the paper defines them."""
 
+import copy
 from statistics import NormalDist
 from typing import Self
 
 import numpy as np
 
+from ssubgd._base.errors import NonFiniteError
 from ssubgd._base.types import Floats, Ints, State
 from ssubgd._design.linear import kernel_ready
-from ssubgd._design.rows import Rows
+from ssubgd._design.rows import Rows, RowSource
+from ssubgd._inference.laws import RandomScaling
+from ssubgd._onepass.diagnostics import too_few_for_a_pass
 from ssubgd._onepass.iterate import Iterate
 from ssubgd._onepass.scaling_kernels import (
     dense_columns,
@@ -26,12 +30,25 @@ def rule_of_thumb_step(sigma: float, tau: float) -> float:
     return float(normal.pdf(normal.inv_cdf(tau)) / np.sqrt(tau * (1 - tau)) / sigma)
 
 
+class _PaperLaw(RandomScaling):
+    def caveats(self, restrictions: int) -> list[str]:
+        message = (
+            "With the paper's recipe, a test of three or more restrictions can reject a true "
+            'hypothesis far too often. Use recipe="auto" or method="exact".'
+        )
+        return [message] if restrictions > 2 else []
+
+
 class PaperPath:
     """One pass for K quantiles, fed in chunks. A weight multiplies its row's step as it is.
 
     `start` is K by d. The scaling matrix covers `targets` at every quantile, quantile by quantile.
     With `trace_rows`, the number of rows to expect, the path keeps checkpoints for `history`.
     """
+
+    recipe = "paper"
+    title = "S-subGD (paper recipe), random-scaling intervals"
+    law = _PaperLaw()
 
     def __init__(
         self,
@@ -46,7 +63,7 @@ class PaperPath:
         self._iterate = Iterate(start, tau, gamma0)
         self.gamma0, self.a = self._iterate.gain, float(a)
         self.targets = np.array(targets, dtype=np.int64)
-        self.diagonal = diagonal
+        self.diagonal, self.bandwidth = diagonal, np.zeros(len(tau))
         self._place = np.full(start.shape[1], -1)
         self._place[self.targets] = np.arange(len(targets))
         size = len(tau) * len(targets)
@@ -70,6 +87,21 @@ class PaperPath:
                 done += length
                 if self._trace and self.n == self._trace.due:
                     self._trace.record(self._checkpoint())
+
+    def run(self, source: RowSource) -> Self:
+        """Advance through a whole source, and refuse a path that NaN or infinity has reached."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            for chunk in source.chunks():
+                self.advance(chunk)
+            if not np.isfinite(self.mean()).all():
+                raise NonFiniteError
+        return self
+
+    def continued(self, source: RowSource) -> Self:
+        return self.restore(copy.deepcopy(self.state())).run(source)
+
+    def warnings(self, names: list[str], tau: Floats, columns: int) -> list[str]:
+        return too_few_for_a_pass(self.n, columns, tau)
 
     def _advance_block(self, block: Rows) -> None:
         seen, X, positions = self.n, block.X, block.positions()

@@ -1,31 +1,48 @@
 """Choose the start and the step sizes, by the paper's rules or by ours, and run the pass."""
 
-import warnings
 from statistics import NormalDist
 
 import numpy as np
 
-from ssubgd._base.errors import InputError, NonFiniteError, ReliabilityWarning
+from ssubgd._base.errors import InputError
 from ssubgd._base.options import Options
-from ssubgd._base.types import Floats
+from ssubgd._base.types import Floats, State
 from ssubgd._design.linear import gathered
 from ssubgd._design.rows import Rows, RowSource
-from ssubgd._design.whitening import MAX_COLUMNS, Whitening
+from ssubgd._design.whitening import MAX_COLUMNS, Whitening, find_whitening, whiten
+from ssubgd._inference.doubts import collinear
+from ssubgd._inference.estimate import Estimator, Fit, Path
 from ssubgd._onepass.auto import AutoPath
 from ssubgd._onepass.curvature import Curvature
+from ssubgd._onepass.diagnostics import paper_path_problems
 from ssubgd._onepass.iterate import Iterate
 from ssubgd._onepass.paper import PaperPath, rule_of_thumb_step
 from ssubgd._onepass.trace import Trace
-from ssubgd._smoothed.conquer import conquer
-from ssubgd._smoothed.pilot import fit_start
+from ssubgd._smoothed.lbfgs import conquer
+from ssubgd._smoothed.pilot import fit_start, pilot_rows, refuse_exact_fit, take_pilot
+from ssubgd._smoothed.ties import heavy_ties
 
 
-def pilot_rows(n: int, options: Options) -> float:
-    """How many leading rows to fit the start on."""
-    if options.method == "ssubgd" and options.recipe == "paper":
-        return max(0.05 * n, 1000)
-    rarest = min(options.tau.min(), 1 - options.tau.max())
-    return max(min(0.1 * n, max(50_000, 100 * len(options.names))), 5000, min(50 / rarest, 1e6))
+def _fit(source: RowSource, options: Options) -> Fit:
+    path: Path
+    if options.recipe == "paper":
+        pilot, omitted = take_pilot(source, max(0.05 * source.n, 1000)), None
+        path = paper = paper_path(source, pilot, options)
+        notes = _check_paper_recipe(source, pilot, paper, options)
+    else:
+        pilot = take_pilot(source, pilot_rows(source.n, source.d, options.tau))
+        whitening = find_whitening(source, pilot)
+        path, omitted = auto_path(source, pilot, whitening, options), whitening.omitted
+        notes = collinear(options.names, omitted, omitted=True)
+    notes += heavy_ties(pilot, path.mean(), options.tau, source.n)
+    return Fit.of(path, pilot, omitted, notes)
+
+
+def _restore(state: State, recipe: str | None) -> Path:
+    return PaperPath.restore(state) if recipe == "paper" else AutoPath.restore(state)
+
+
+ESTIMATOR = Estimator(lambda options: None, _fit, _restore)
 
 
 def paper_path(source: RowSource, pilot: Rows, options: Options) -> PaperPath:
@@ -35,8 +52,7 @@ def paper_path(source: RowSource, pilot: Rows, options: Options) -> PaperPath:
             raise InputError(f"With more than {MAX_COLUMNS:,} columns, pass a `start`.")
         pilot = gathered(pilot)
         # Any start is valid, so one that has not quite converged will do.
-        with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
-            start = np.array([conquer(pilot, tau, tolerance=1e-3) for tau in options.tau])
+        start = np.array([conquer(pilot, tau, tolerance=1e-3, quiet=True) for tau in options.tau])
     if gamma0 is None:
         sigma = float(pilot.y.std(ddof=1))
         gamma0 = np.array([rule_of_thumb_step(sigma, tau) for tau in options.tau])
@@ -45,16 +61,22 @@ def paper_path(source: RowSource, pilot: Rows, options: Options) -> PaperPath:
         gamma0 = gamma0 / (pilot.weights if everything is None else everything).mean()
     diagonal = options.keeps_diagonal(pilot.is_sparse)
     path = PaperPath(options.tau, start, gamma0, options.a, options.targets, diagonal, source.n)
-    advance_paper_path(path, source)
-    return path
+    return path.run(source)
 
 
-def advance_paper_path(path: PaperPath, source: RowSource) -> None:
-    with np.errstate(invalid="ignore", over="ignore"):
-        for chunk in source.chunks():
-            path.advance(chunk)
-        if not np.isfinite(path.mean()).all():
-            raise NonFiniteError
+def _check_paper_recipe(
+    source: RowSource, pilot: Rows, path: PaperPath, options: Options
+) -> list[str]:
+    if source.d > MAX_COLUMNS:
+        return [f"With over {MAX_COLUMNS:,} columns, collinearity and the step were not checked."]
+    # A few rows usually prove full rank, at a small part of the cost of the pass.
+    head = pilot if pilot.is_sparse else pilot.take(slice(max(2000, 8 * pilot.d)))
+    whitening = whiten(head, pilot.is_sparse)
+    if len(whitening.omitted):
+        whitening = whiten(source, pilot.is_sparse)
+    refuse_exact_fit(pilot, whitening)
+    notes = collinear(options.names, whitening.omitted, omitted=False)
+    return notes or paper_path_problems(path, path.gamma0, pilot, whitening, options)
 
 
 def auto_path(source: RowSource, pilot: Rows, whitening: Whitening, options: Options) -> AutoPath:

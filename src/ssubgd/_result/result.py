@@ -2,41 +2,27 @@
 
 from __future__ import annotations
 
-import copy
 import os
 import textwrap
-from dataclasses import dataclass, fields, replace
-from statistics import NormalDist
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 from warnings import warn
 
 import numpy as np
-from scipy import special
 
 from ssubgd._base.errors import InputError, ReliabilityWarning
-from ssubgd._base.options import find_columns
-from ssubgd._base.types import Floats, Ints
+from ssubgd._base.options import as_floats, as_typed, find_columns
+from ssubgd._base.types import Floats, Ints, from_state
 from ssubgd._design.arrays import as_design, as_rows, in_column_order, locating_bad_values
-from ssubgd._design.rows import RowSource
-from ssubgd._inference.estimate import Solution
+from ssubgd._estimators import estimator
+from ssubgd._inference.estimate import Estimate, Fit, Path
 from ssubgd._inference.hypotheses import WaldTest, equal_across, wald_test
-from ssubgd._inference.limit import t_quantile, t_two_sided_p
-from ssubgd._onepass import diagnostics
-from ssubgd._onepass.auto import AutoPath
-from ssubgd._onepass.paper import PaperPath
-from ssubgd._onepass.recipes import advance_paper_path
-from ssubgd._result import storage as _storage
+from ssubgd._result import storage
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_ENGINES: dict[str | None, Any] = {"auto": AutoPath, "paper": PaperPath, None: Solution}
-_TITLES = {
-    "ssubgd": "S-subGD ({} recipe), random-scaling intervals",
-    "exact": "exact quantile regression, sandwich intervals",
-    "conquer": "conquer (smoothed), sandwich intervals",
-}
 _MOST_PANELS = 12
 
 
@@ -46,42 +32,38 @@ class Result:
 
     Attributes:
         method: "ssubgd", "exact" or "conquer".
-        recipe: "auto" or "paper" for S-subGD, otherwise None.
         tau: The quantiles.
         terms: The names of all the columns.
         n_dropped: Rows left out for missing values.
     """
 
     method: str
-    recipe: str | None
     tau: list[float]
     terms: list[str]
-    _engine: Any
-    _omitted: Ints
-    _constants: Ints
-    _weighted: bool
-    _notes: list[str]
+    _fit: Fit
     n_dropped: int = 0
     _formula_state: dict[str, Any] | None = None
 
     @property
+    def recipe(self) -> str | None:
+        """ "auto" or "paper" for S-subGD, otherwise None."""
+        return self._estimate.recipe
+
+    @property
     def n(self) -> int:
         """The number of rows used."""
-        return int(self._engine.n)
+        return int(self._estimate.n)
 
     @property
     def targets(self) -> list[str]:
         """The terms that have intervals."""
-        return [self.terms[j] for j in self._engine.targets]
+        return [self.terms[j] for j in self._estimate.targets]
 
     @property
     def warnings(self) -> list[str]:
         """Each reason to distrust the fit, with what to do about it."""
-        tau, columns = np.array(self.tau), len(self.terms) - len(self._omitted)
-        found = diagnostics.too_few_rows(self.n, columns, tau, self.method)
-        if self.recipe == "auto" and not found:
-            found = diagnostics.auto_path_problems(self._engine, self.terms, tau)
-        return found + self._notes
+        columns = len(self.terms) - len(self._fit.omitted)
+        return self._estimate.warnings(self.terms, np.array(self.tau), columns) + self._fit.notes
 
     @property
     def coef(self) -> pd.DataFrame:
@@ -94,10 +76,9 @@ class Result:
     def tidy(self, level: float = 0.95) -> pd.DataFrame:
         """One row a quantile and target: tau, term, estimate, conf_low, conf_high, p_value."""
         estimate = self._estimates().ravel()
-        scale = np.sqrt(self._engine.scaling_diagonal() / self.n)
+        scale = np.sqrt(self._estimate.scaling_diagonal() / self.n)
         scale[~(scale > 0)] = np.nan  # a coefficient that never moved has no interval
-        t = np.abs(estimate) / scale
-        p_value = t_two_sided_p(t) if self.method == "ssubgd" else 2 * special.ndtr(-t)
+        p_value = self._estimate.law.two_sided_p(estimate / scale)
         return self._table(estimate, scale, level).assign(p_value=p_value)
 
     def scaling(self) -> Floats:
@@ -106,21 +87,22 @@ class Result:
         An interval is the estimate plus or minus a critical value times sqrt(V_jj / n). For
         "exact" and "conquer", V is n times the sandwich covariance.
         """
-        return np.asarray(self._engine.scaling())
+        return np.asarray(self._estimate.scaling())
 
     def wald(self, R: Any, c: Any = 0.0) -> WaldTest:
         """Test R b = c, where b holds the estimates in the order of `tidy`.
 
         An R with just one column a target is imposed at every quantile.
         """
-        return wald_test(self._engine, self._estimates(), R, c)
+        return wald_test(self._estimate, self._estimates(), R, c)
 
     def homogeneity(self, terms: Any = None, tau: Any = None) -> WaldTest:
         """Test that `terms` (default: the targets but the intercept) are equal across `tau`."""
-        wanted = self.tau if tau is None else np.atleast_1d(tau).tolist()
-        if len(set(wanted)) < 2 or not set(wanted) <= set(self.tau):
+        wanted = as_typed(as_floats("tau", self.tau if tau is None else tau).ravel()).tolist()
+        fitted = as_typed(np.array(self.tau)).tolist()
+        if len(set(wanted)) < 2 or not set(wanted) <= set(fitted):
             raise InputError(f"Homogeneity needs two or more of the fitted quantiles {self.tau}.")
-        quantiles = np.array([self.tau.index(t) for t in wanted])
+        quantiles = np.array([fitted.index(t) for t in wanted])
         R = equal_across(quantiles, self._chosen(terms), self._estimates().shape)
         return self.wald(R)
 
@@ -129,9 +111,7 @@ class Result:
 
         `selection` is the share of checkpoints so far at which the interval excluded zero.
         """
-        if self.method != "ssubgd":
-            raise InputError(f"method={self.method!r} has no path.")
-        rows, estimates, scaling = self._engine.history()
+        rows, estimates, scaling = self._path("has no path").history()
         estimates = np.where(np.isnan(self._estimates().ravel()), np.nan, estimates)
         scale = np.sqrt(np.maximum(scaling, 0) / rows[:, None])
         scale[0] = np.nan  # one checkpoint shows no variation
@@ -146,27 +126,27 @@ class Result:
 
         `terms` defaults to the first twelve targets other than the intercept.
         """
-        from ssubgd._result import plot as _plot
+        from ssubgd._result import plot
 
         if kind not in ("coefficients", "path"):
             raise InputError(f"kind must be 'coefficients' or 'path', not {kind!r}.")
         chosen = self._chosen(terms)[: _MOST_PANELS if terms is None else None]
         table = self.selection_path(level) if kind == "path" else self.tidy(level)
         table = table[table.term.isin([self.targets[j] for j in chosen])]
-        title = f"{self._title()} ({100 * level:g}%), n = {self.n:,}"
+        title = f"{self._estimate.title} ({100 * level:g}%), n = {self.n:,}"
         title += "\nThis fit has warnings: print it to read them" if self.warnings else ""
-        return (_plot.path if kind == "path" else _plot.coefficients)(table, title)
+        return (plot.path if kind == "path" else plot.coefficients)(table, title)
 
     def predict(self, data: Any) -> Floats:
         """The fitted quantiles: a vector for one quantile, otherwise a column for each.
 
         `data` is as in the fit: a design, or what the formula reads. Missing values give NaN.
         """
-        coef = self._engine.mean().T
+        coef = self._estimate.mean().T
         if self._formula_state is None:
             predictions = as_design(in_column_order(data, self.terms)) @ coef
         else:
-            from ssubgd._quantreg import predictors
+            from ssubgd._formula.reading import predictors
 
             X, complete = predictors(self._formula_state, data)
             predictions = np.full((len(complete), len(self.tau)), np.nan)
@@ -180,34 +160,39 @@ class Result:
 
         After `fit`, pass the new X and y; after `quantreg`, a data frame or a file.
         """
-        if self.method != "ssubgd":
-            raise InputError(f"method={self.method!r} cannot be updated. Refit on all the rows.")
+        path = self._path("cannot be updated. Refit on all the rows")
         if self._formula_state is not None:
-            from ssubgd._quantreg import new_rows
+            from ssubgd._formula.reading import new_rows
 
             if y is not None or weights is not None:
                 raise InputError("A formula's update reads y and the weights from the data.")
             with new_rows(self._formula_state, data, shuffle, seed) as (source, dropped):
-                return self._continued(source, dropped)._announced()
-        if y is None or (weights is not None) != self._weighted:
-            raise InputError(f"Pass X and y, {'with' if self._weighted else 'without'} weights.")
+                return self._with(path.continued(source), dropped)._announced()
+        if y is None or (weights is not None) != self._fit.weighted:
+            raise InputError(
+                f"Pass X and y, {'with' if self._fit.weighted else 'without'} weights."
+            )
         rows = as_rows(in_column_order(data, self.terms), y, weights, shuffle, seed)
         with locating_bad_values(rows.X, self.terms):
-            return self._continued(rows, 0)._announced()
+            return self._with(path.continued(rows), 0)._announced()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything that `ssubgd.load` needs to report, predict and update."""
-        state = {field.name.lstrip("_"): getattr(self, field.name) for field in fields(self)}
-        _storage.write(path, state | {"engine": self._engine.state()})
+        state = {
+            name: getattr(self, name) for name in ("method", "recipe", "tau", "terms", "n_dropped")
+        }
+        state |= {name: value for name, value in vars(self._fit).items() if name != "estimate"}
+        state |= {"engine": self._estimate.state(), "formula_state": self._formula_state}
+        storage.write(path, state)
 
     def summary(self, level: float = 0.95) -> str:
         """The printed table. Printing the result itself adds the warnings."""
-        counts = f"{self.n:,} rows{' (weighted)' if self._weighted else ''}"
+        counts = f"{self.n:,} rows{' (weighted)' if self._fit.weighted else ''}"
         if self.n_dropped:
             counts += f", {self.n_dropped:,} dropped for missing values"
-            counts += " or zero weight" if self._weighted else ""
+            counts += " or zero weight" if self._fit.weighted else ""
         lines = [
-            f"Method: {self._title()} ({100 * level:g}%)",
+            f"Method: {self._estimate.title} ({100 * level:g}%)",
             f"Data:   {counts}; {len(self.terms):,} columns",
         ]
         for tau, rows in self.tidy(level).groupby("tau", sort=False):
@@ -220,24 +205,29 @@ class Result:
         notes = [textwrap.fill(f"Warning: {w}", 100, break_on_hyphens=False) for w in self.warnings]
         return "\n\n".join([self.summary(), *notes])
 
-    def _title(self) -> str:
-        return _TITLES[self.method].format(self.recipe)
+    @property
+    def _estimate(self) -> Estimate:
+        return self._fit.estimate
+
+    def _path(self, refusal: str) -> Path:
+        if not isinstance(self._estimate, Path):
+            raise InputError(f"method={self.method!r} {refusal}.")
+        return self._estimate
 
     def _coefficients(self) -> Floats:
-        coef = np.array(self._engine.mean())
-        coef[:, self._omitted] = np.nan
+        coef = np.array(self._estimate.mean())
+        coef[:, self._fit.omitted] = np.nan
         return coef
 
     def _estimates(self) -> Floats:
-        return self._coefficients()[:, self._engine.targets]
+        return self._coefficients()[:, self._estimate.targets]
 
     def _table(self, estimate: Floats, scale: Floats, level: float) -> pd.DataFrame:
         import pandas as pd
 
         if not 0 < level < 1:
             raise InputError(f"level must lie strictly between 0 and 1, not {level!r}.")
-        quantile = t_quantile if self.method == "ssubgd" else NormalDist().inv_cdf
-        estimate, half = estimate.ravel(), quantile((1 + level) / 2) * scale.ravel()
+        estimate, half = estimate.ravel(), self._estimate.law.critical_value(level) * scale.ravel()
         return pd.DataFrame(
             {
                 "tau": np.resize(np.repeat(self.tau, len(self.targets)), len(estimate)),
@@ -250,22 +240,18 @@ class Result:
 
     def _chosen(self, terms: Any) -> Ints:
         """Places among the targets."""
-        targets = self._engine.targets
+        targets = self._estimate.targets
         if terms is None:
-            slopes = np.flatnonzero(~np.isin(targets, [*self._constants, *self._omitted]))
+            slopes = np.flatnonzero(~np.isin(targets, [*self._fit.constants, *self._fit.omitted]))
             return slopes if len(slopes) else np.arange(len(targets))
         columns = find_columns(terms, self.terms)
         for j in np.setdiff1d(columns, targets)[:1]:
             raise InputError(f"{self.terms[j]!r} was not a target of the fit. Add it and refit.")
         return np.array([targets.tolist().index(j) for j in columns])
 
-    def _continued(self, source: RowSource, dropped: int) -> Result:
-        engine = _ENGINES[self.recipe].restore(copy.deepcopy(self._engine.state()))
-        if self.recipe == "paper":
-            advance_paper_path(engine, source)
-        else:
-            engine.advance(source)
-        return replace(self, _engine=engine, n_dropped=self.n_dropped + dropped)
+    def _with(self, estimate: Estimate, dropped: int) -> Result:
+        fit = replace(self._fit, estimate=estimate)
+        return replace(self, _fit=fit, n_dropped=self.n_dropped + dropped)
 
     def _announced(self) -> Result:
         for message in self.warnings:
@@ -282,6 +268,7 @@ def _digits_for(table: pd.DataFrame) -> Any:
 
 def load(path: str | os.PathLike[str]) -> Result:
     """Read a result that `Result.save` wrote, with this release or an earlier one."""
-    state = _storage.read(path)
-    state["engine"] = _ENGINES[state["recipe"]].restore(state["engine"])
-    return Result(**{field.name: state[field.name.lstrip("_")] for field in fields(Result)})
+    state = storage.read(path)
+    estimate = estimator(state["method"]).restore(state["engine"], state["recipe"])
+    fit = from_state(Fit, state | {"estimate": estimate})
+    return from_state(Result, state | {"_fit": fit, "_formula_state": state["formula_state"]})

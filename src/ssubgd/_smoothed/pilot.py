@@ -1,22 +1,27 @@
 """The first rows of the data, and the starting values that the auto recipe fits to them."""
 
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
 
-from ssubgd._base.errors import InputError, NonFiniteError, ReliabilityWarning
+from ssubgd._base.errors import InputError, NonFiniteError
 from ssubgd._base.types import Floats
 from ssubgd._design.linear import add_gram, combination, fitted, gathered
 from ssubgd._design.rows import Rows, RowSource, collect
 from ssubgd._design.whitening import Whitening
-from ssubgd._smoothed.conquer import conquer, default_bandwidth
+from ssubgd._smoothed.lbfgs import conquer, default_bandwidth
 from ssubgd._smoothed.residuals import LocalShape, local_shape, spread
 
 _MAX_DENSE_VALUES = 2**24
 # Residuals this small beside y are rounding error.
 _ROUNDING = 1e-12
+
+
+def pilot_rows(n: int, d: int, tau: Floats) -> float:
+    """How many leading rows to fit a start on."""
+    rarest = min(tau.min(), 1 - tau.max())
+    return max(min(0.1 * n, max(50_000, 100 * d)), 5000, min(50 / rarest, 1e6))
 
 
 def take_pilot(source: RowSource, rows: float) -> Rows:
@@ -71,10 +76,8 @@ def fit_start(pilot: Rows, whitening: Whitening, tau: Floats, n: int) -> Start:
     def smoothed(residuals: Floats, tau: float) -> Floats:
         start = constant * np.quantile(residuals, tau)
         h = bandwidth * spread(residuals)
-        with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
-            return conquer(
-                replace(pilot, y=residuals), tau, bandwidth=h, start=start, tolerance=2e-3
-            )
+        rows = replace(pilot, y=residuals)
+        return conquer(rows, tau, bandwidth=h, start=start, tolerance=2e-3, quiet=True)
 
     # Outliers mislead least squares, and its residuals then overstate the spread.
     for _ in range(8):

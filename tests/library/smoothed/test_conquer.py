@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse, special
 
 from ssubgd._design.rows import Rows
-from ssubgd._smoothed.conquer import conquer
+from ssubgd._smoothed.lbfgs import conquer
 
 
 class Streamed:

@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 from ssubgd._design.rows import Rows
-from ssubgd._smoothed.conquer import conquer, default_bandwidth
+from ssubgd._smoothed.lbfgs import conquer, default_bandwidth
 from ssubgd_paper.baselines import conquer_bootstrap, random_scaling, sgd_bootstrap
 from ssubgd_paper.simulation.draws import SimulatedRows, generator
 from ssubgd_paper.simulation.methods import r_works

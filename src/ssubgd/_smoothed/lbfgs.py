@@ -16,8 +16,9 @@ from scipy import linalg, special
 from ssubgd._base.errors import NonFiniteError, ReliabilityWarning
 from ssubgd._base.types import Floats
 from ssubgd._compile.jit import kernel, reads
-from ssubgd._design.linear import add_gram, blocks, combination, fitted, gathered
+from ssubgd._design.linear import combination, fitted, gathered, gram
 from ssubgd._design.rows import Rows, RowSource, collect
+from ssubgd._design.sums import sum_over_blocks
 
 Solver = Callable[[Floats], Floats]
 Factoriser = Callable[[Floats, Floats], Solver]
@@ -42,10 +43,12 @@ def conquer(
     start: Floats | None = None,
     tolerance: float = 1e-4,
     factorise: Factoriser | None = None,
+    quiet: bool = False,
 ) -> Floats:
     """The smoothed estimate, to about `tolerance` residual spreads in its fitted values.
 
     `factorise` can replace the dense Cholesky factorisation with one that knows X's pattern.
+    `quiet` is for starts, which need not converge.
     """
     factorise = factorise or _solver
     h = default_bandwidth(source.n, source.d - 1) if bandwidth is None else bandwidth
@@ -55,13 +58,12 @@ def conquer(
         source = head
     ridge = _ridge(head)
     if start is None or not sparse:
-        gram = np.zeros((source.d, source.d))
-        add_gram(head, head.weights, gram)
-        solve = factorise(gram, ridge)
+        lower = gram(head, head.weights)
+        solve = factorise(lower, ridge)
         start = _least_squares_start(head, tau, solve) if start is None else start
     if not sparse:
         # A dense Hessian costs as much as many gradients, so begin with the head's Gram matrix.
-        solve = _gram_preconditioner(head, gram, solve, head.y - fitted(head, start), h)
+        solve = _gram_preconditioner(head, lower, solve, head.y - fitted(head, start), h)
     del head
 
     coef = np.array(start, dtype=np.float64)
@@ -87,8 +89,9 @@ def conquer(
         if new_slope - slope > 1e-3 * -slope:
             pairs.append((direction, new_gradient - gradient))
         coef, loss, gradient = coef + direction, new_loss, new_gradient
-    message = f"conquer did not converge at tau = {tau:g} with bandwidth {h:.3g}"
-    warnings.warn(message, ReliabilityWarning, stacklevel=2)
+    if not quiet:
+        message = f"conquer did not converge at tau = {tau:g} with bandwidth {h:.3g}"
+        warnings.warn(message, ReliabilityWarning, stacklevel=2)
     return coef
 
 
@@ -155,23 +158,25 @@ def _gram_preconditioner(
 def _hessian_solver(
     source: RowSource, coef: Floats, h: float, ridge: Floats, spread: float, factorise: Factoriser
 ) -> Solver:
-    hessian = np.zeros((source.d, source.d))
-    for block in blocks(source):
+    def part(block: Rows) -> tuple[Floats]:
         curvature = block.y - fitted(block, coef)
         _curvature(curvature, _weights(block), h)
-        add_gram(block, curvature, hessian)
+        return (gram(block, curvature),)
+
+    (hessian,) = sum_over_blocks(part, source)
     solve = factorise(hessian, ridge * 0.1 / spread)
     return lambda vector: solve(vector) * source.n
 
 
 def _evaluate(source: RowSource, coef: Floats, tau: float, h: float) -> tuple[float, Floats, float]:
     """The mean loss, its gradient and the mean weight."""
-    loss, mass, gradient = 0.0, 0.0, np.zeros(source.d)
-    for block in blocks(source):
+
+    def part(block: Rows) -> tuple[float, Floats, float]:
         scores, weights = fitted(block, coef), _weights(block)
-        loss += _loss_and_scores(block.y, scores, weights, tau, h)
-        gradient -= combination(block, scores)
-        mass += weights.sum()
+        loss = _loss_and_scores(block.y, scores, weights, tau, h)
+        return loss, -combination(block, scores), weights.sum()
+
+    loss, gradient, mass = sum_over_blocks(part, source)
     if not np.isfinite(loss):
         raise NonFiniteError
     return loss / source.n, gradient / source.n, mass / source.n
