@@ -16,10 +16,10 @@ import ssubgd
 from ssubgd._exact.problem import solve_exact
 from ssubgd._onepass.paper import PaperPath
 from ssubgd_paper.baselines import random_scaling
+from ssubgd_paper.data.cleaning.clean import clean
+from ssubgd_paper.data.stand_in.write import write_stand_in
 from ssubgd_paper.empirical.one_pass import one_pass, shuffled
 from ssubgd_paper.empirical.warm_start import warm_start
-from ssubgd_paper.ipums.clean import clean
-from ssubgd_paper.ipums.stand_in import write_stand_in
 from ssubgd_paper.simulation.draws import SimulatedRows, generator
 
 HERE = Path(__file__).parent

@@ -1,6 +1,6 @@
 # From an extract, real or synthetic, to the cleaned workers.
 
-from ssubgd_paper.ipums.paths import find_codebook
+from ssubgd_paper.data.sources.paths import find_codebook
 
 # The years that each sample pools, without labels or order, which do not bear on the data.
 POOLS = sorted(sorted(sample["years"]) for sample in SETTINGS["samples"])
@@ -38,7 +38,7 @@ rule stand_in:
         runtime=5 + len(YEARS),
     params:
         step=step(
-            "ssubgd_paper.ipums.stand_in:write_stand_in",
+            "ssubgd_paper.data.stand_in.write:write_stand_in",
             groups=YEAR_GROUPS,
             acs=API["acs"],
             scale=SETTINGS["stand_in"]["scale"],
@@ -59,7 +59,7 @@ rule download:
     localrule: True
     params:
         step=step(
-            "ssubgd_paper.ipums.order:fetch_extract",
+            "ssubgd_paper.data.downloads.ipums_order:fetch_extract",
             store="data/raw/ipums",
             groups=YEAR_GROUPS,
             **API,
@@ -85,7 +85,7 @@ rule clean:
         runtime=10 + 3 * len(YEARS),
     params:
         step=step(
-            "ssubgd_paper.ipums.clean:clean",
+            "ssubgd_paper.data.cleaning.clean:clean",
             years=YEARS,
             cleaning=SETTINGS["cleaning"],
             by_state=BY_STATE,

@@ -15,14 +15,14 @@ from scipy import special
 
 from ssubgd._base import atomic_path
 from ssubgd._inference import t_quantile, t_two_sided_p, wald_p
+from ssubgd_paper.data.cleaning.manifest import read_manifest
+from ssubgd_paper.data.stand_in.planted import planted_premiums
 from ssubgd_paper.empirical import premiums as inference
 from ssubgd_paper.empirical.model import CONTRASTS, PREMIUMS
 from ssubgd_paper.empirical.premiums import Record
 from ssubgd_paper.empirical.samples import Sample
 from ssubgd_paper.empirical.store import load_arrays
 from ssubgd_paper.estimates_format import ESTIMATES_VERSION
-from ssubgd_paper.ipums.manifest import read_manifest
-from ssubgd_paper.ipums.planted import planted_premiums
 
 logger = logging.getLogger(__name__)
 

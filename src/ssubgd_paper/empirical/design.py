@@ -13,9 +13,9 @@ from ssubgd import InputError
 from ssubgd._base import Floats, Ints
 from ssubgd._design import Rows
 from ssubgd._exact import Basis, as_csr
+from ssubgd_paper.data.cleaning.workers import read_workers
 from ssubgd_paper.empirical.model import CONTRASTS, TARGETS, save_design
 from ssubgd_paper.empirical.samples import sample_key
-from ssubgd_paper.ipums.workers import read_workers
 
 logger = logging.getLogger(__name__)
 

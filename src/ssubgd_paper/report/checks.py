@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from ssubgd_paper.data.cleaning.rules import REASONS
 from ssubgd_paper.exhibits.estimates import PREMIUMS, Record, marked_label, rows_of
 from ssubgd_paper.exhibits.table import Cell, Row, Table, interval, number
-from ssubgd_paper.ipums.rules import REASONS
 from ssubgd_paper.report.run import Run
 
 _FIT = ["grouping", "sample", "tau", "premium"]

@@ -14,7 +14,7 @@ from urllib.parse import urlsplit
 import psutil
 
 from ssubgd._base import atomic_path
-from ssubgd_paper.ipums.manifest import describe_file, read_manifest
+from ssubgd_paper.data.cleaning.manifest import describe_file, read_manifest
 
 PROVENANCE_VERSION = 1
 

@@ -13,6 +13,9 @@ from census import DIFFERENCE, MALE_PREMIUM, draw_workers
 
 from ssubgd._base.errors import InputError
 from ssubgd._exact import problem as _exact
+from ssubgd_paper.data.cleaning.clean import clean
+from ssubgd_paper.data.cleaning.workers import workers_schema
+from ssubgd_paper.data.stand_in.planted import planted_premiums
 from ssubgd_paper.empirical import collect
 from ssubgd_paper.empirical.design import write_design
 from ssubgd_paper.empirical.exact import write_exact
@@ -22,9 +25,6 @@ from ssubgd_paper.empirical.refits import write_row_orders, write_sensitivity
 from ssubgd_paper.empirical.samples import list_samples
 from ssubgd_paper.empirical.store import load_arrays
 from ssubgd_paper.empirical.warm_start import warm_start, write_warm_start
-from ssubgd_paper.ipums.clean import clean
-from ssubgd_paper.ipums.planted import planted_premiums
-from ssubgd_paper.ipums.workers import workers_schema
 
 PROJECT = Path(__file__).parents[3]
 LABEL = 'R&D, "50%" <b>'

@@ -9,8 +9,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ssubgd_paper.ipums.catalogue import Sample
-from ssubgd_paper.ipums.codes import (
+from ssubgd_paper.data.sources.catalogue import Sample
+from ssubgd_paper.data.sources.codes import (
     BLANK,
     EDUCD_MISSING,
     STATES,
@@ -18,7 +18,7 @@ from ssubgd_paper.ipums.codes import (
     WAGE_NOT_APPLICABLE,
     Columns,
 )
-from ssubgd_paper.ipums.planted import planted_premiums
+from ssubgd_paper.data.stand_in.planted import planted_premiums
 
 # Millions of residents around 2000, in the order of STATES.
 _RESIDENTS = np.array([

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssubgd_paper.ipums.codes import (
+from ssubgd_paper.data.sources.codes import (
     BLANK,
     EDUCD_MISSING,
     STATES,

@@ -10,9 +10,9 @@ from numba import types
 from ssubgd import InputError
 from ssubgd._compile import kernel, reads
 from ssubgd._io import open_bytes
-from ssubgd_paper.ipums.codebook import DOWNLOAD_ADVICE, REORDER_RECTANGULAR, read_codebook
-from ssubgd_paper.ipums.codes import BLANK, Columns
-from ssubgd_paper.ipums.paths import find_codebook
+from ssubgd_paper.data.sources.codebook import DOWNLOAD_ADVICE, REORDER_RECTANGULAR, read_codebook
+from ssubgd_paper.data.sources.codes import BLANK, Columns
+from ssubgd_paper.data.sources.paths import find_codebook
 
 BLOCK_BYTES = 2**22
 _NOT_A_NUMBER = -2

@@ -8,8 +8,8 @@ import pytest
 from ipumspy import readers
 
 from ssubgd._base.errors import InputError
-from ssubgd_paper.ipums import fixed_width
-from ssubgd_paper.ipums.prices import read_prices
+from ssubgd_paper.data.sources import fixed_width
+from ssubgd_paper.data.sources.prices import read_prices
 
 HIERARCHICAL = "hierarchical.*rectangular"
 

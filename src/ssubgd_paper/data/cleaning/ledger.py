@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from ssubgd import InputError
-from ssubgd_paper.ipums.catalogue import usual_records
-from ssubgd_paper.ipums.codes import BLANK, Columns
-from ssubgd_paper.ipums.extract import Origin
-from ssubgd_paper.ipums.rules import REASONS, Rules, Selection
+from ssubgd_paper.data.cleaning.extract import Origin
+from ssubgd_paper.data.cleaning.rules import REASONS, Rules, Selection
+from ssubgd_paper.data.sources.catalogue import usual_records
+from ssubgd_paper.data.sources.codes import BLANK, Columns
 
 _NEAR_CEILING = 990_000
 _COUNT_TOLERANCE = 0.1

@@ -11,10 +11,10 @@ from numba import types
 from ssubgd import InputError
 from ssubgd._base import atomic_path
 from ssubgd._compile import kernel, reads
-from ssubgd_paper.ipums.catalogue import Sample, needed_samples, usual_records
-from ssubgd_paper.ipums.codes import BLANK, SYNTHETIC
-from ssubgd_paper.ipums.planted import FIRST_YEAR
-from ssubgd_paper.ipums.population import draw_people, draw_states
+from ssubgd_paper.data.sources.catalogue import Sample, needed_samples, usual_records
+from ssubgd_paper.data.sources.codes import BLANK, SYNTHETIC
+from ssubgd_paper.data.stand_in.planted import FIRST_YEAR
+from ssubgd_paper.data.stand_in.population import draw_people, draw_states
 from ssubgd_paper.seeds import seed_for
 
 _NOTICE = "SYNTHETIC DATA: invented records in the format of IPUMS USA. They describe nobody."

@@ -15,8 +15,8 @@ from urllib.parse import urlsplit
 import pytest
 
 from ssubgd._base.errors import InputError
-from ssubgd_paper.ipums import api
-from ssubgd_paper.ipums.order import extract_definition, fetch_extract
+from ssubgd_paper.data.downloads import ipums_api as api
+from ssubgd_paper.data.downloads.ipums_order import extract_definition, fetch_extract
 
 KEY = "made-up-key-0123456789"
 

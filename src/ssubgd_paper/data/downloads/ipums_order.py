@@ -14,8 +14,8 @@ from ipumspy import MicrodataExtract
 
 from ssubgd import InputError
 from ssubgd._base import atomic_path
-from ssubgd_paper.ipums.api import VERSION, Client, NotFoundError, connect
-from ssubgd_paper.ipums.catalogue import has_sample, needed_samples
+from ssubgd_paper.data.downloads.ipums_api import VERSION, Client, NotFoundError, connect
+from ssubgd_paper.data.sources.catalogue import has_sample, needed_samples
 
 _FORMAT_VERSION = 1
 # All that any setting needs, so that a change of controls or weights takes no new order. IPUMS

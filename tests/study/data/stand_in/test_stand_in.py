@@ -5,10 +5,10 @@ import yaml
 from scipy import stats
 
 from ssubgd._base.errors import InputError
-from ssubgd_paper.ipums.catalogue import interview_years, needed_samples
-from ssubgd_paper.ipums.fixed_width import FixedWidthFile
-from ssubgd_paper.ipums.planted import planted_premiums
-from ssubgd_paper.ipums.stand_in import write_stand_in
+from ssubgd_paper.data.sources.catalogue import interview_years, needed_samples
+from ssubgd_paper.data.sources.fixed_width import FixedWidthFile
+from ssubgd_paper.data.stand_in.planted import planted_premiums
+from ssubgd_paper.data.stand_in.write import write_stand_in
 
 TAUS = [0.02, *np.arange(1, 10) / 10, 0.98]
 

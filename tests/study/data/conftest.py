@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 import yaml
 
-from ssubgd_paper.ipums.clean import clean
-from ssubgd_paper.ipums.stand_in import write_stand_in
-from ssubgd_paper.ipums.workers import read_workers
+from ssubgd_paper.data.cleaning.clean import clean
+from ssubgd_paper.data.cleaning.workers import read_workers
+from ssubgd_paper.data.stand_in.write import write_stand_in
 
 PROJECT = Path(__file__).parents[3]
 DEFAULTS = yaml.safe_load((PROJECT / "config.yaml").read_text())

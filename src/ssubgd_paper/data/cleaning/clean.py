@@ -15,16 +15,16 @@ import pyarrow.parquet as pq
 
 from ssubgd import InputError
 from ssubgd._base import atomic_path
+from ssubgd_paper.data.cleaning.extract import ExtractFile, open_extract, read_people
+from ssubgd_paper.data.cleaning.ledger import Ledger
+from ssubgd_paper.data.cleaning.manifest import FORMAT_VERSION, describe_file
+from ssubgd_paper.data.cleaning.rules import Rules
+from ssubgd_paper.data.cleaning.workers import workers_schema
+from ssubgd_paper.data.sources.codebook import read_codebook
+from ssubgd_paper.data.sources.codes import SYNTHETIC, Columns
+from ssubgd_paper.data.sources.paths import find_codebook
+from ssubgd_paper.data.sources.prices import read_prices, require_prices
 from ssubgd_paper.estimates_format import ESTIMATES_VERSION
-from ssubgd_paper.ipums.codebook import read_codebook
-from ssubgd_paper.ipums.codes import SYNTHETIC, Columns
-from ssubgd_paper.ipums.extract import ExtractFile, open_extract, read_people
-from ssubgd_paper.ipums.ledger import Ledger
-from ssubgd_paper.ipums.manifest import FORMAT_VERSION, describe_file
-from ssubgd_paper.ipums.paths import find_codebook
-from ssubgd_paper.ipums.prices import read_prices, require_prices
-from ssubgd_paper.ipums.rules import Rules
-from ssubgd_paper.ipums.workers import workers_schema
 
 _ROW_GROUP = 2**18
 _NO_CODEBOOK = (

@@ -4,8 +4,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from ssubgd._base.errors import InputError
-from ssubgd_paper.ipums.manifest import read_manifest
-from ssubgd_paper.ipums.workers import read_workers, workers_schema
+from ssubgd_paper.data.cleaning.manifest import read_manifest
+from ssubgd_paper.data.cleaning.workers import read_workers, workers_schema
 
 
 def in_year(year, **changes):

@@ -6,10 +6,10 @@ import pytest
 from ipumspy import readers
 
 from ssubgd._base.errors import InputError
-from ssubgd_paper.ipums.codebook import read_codebook
-from ssubgd_paper.ipums.fixed_width import FixedWidthFile
-from ssubgd_paper.ipums.prices import read_prices
-from ssubgd_paper.ipums.tabular import TabularFile
+from ssubgd_paper.data.sources.codebook import read_codebook
+from ssubgd_paper.data.sources.fixed_width import FixedWidthFile
+from ssubgd_paper.data.sources.prices import read_prices
+from ssubgd_paper.data.sources.tabular import TabularFile
 
 NEEDED = ["YEAR", "MULTYEAR", "SAMPLE", "SERIAL", "PERNUM", "STATEFIP", "PERWT", "SEX", "AGE"]
 NEEDED += ["RACE", "EDUCD", "WKSWORK1", "WKSWORK2", "UHRSWORK", "INCWAGE"]

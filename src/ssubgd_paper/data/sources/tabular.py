@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 
 from ssubgd import InputError
 from ssubgd._io import TextTable, fold, is_gzipped, open_table, shorten
-from ssubgd_paper.ipums.codebook import REORDER_RECTANGULAR
-from ssubgd_paper.ipums.codes import BLANK, Columns
+from ssubgd_paper.data.sources.codebook import REORDER_RECTANGULAR
+from ssubgd_paper.data.sources.codes import BLANK, Columns
 
 _EXPECTED = ("YEAR", "SAMPLE", "SEX", "AGE", "RACE", "EDUCD", "UHRSWORK", "INCWAGE")
 

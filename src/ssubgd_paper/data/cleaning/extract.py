@@ -8,12 +8,12 @@ import numpy as np
 
 from ssubgd import InputError
 from ssubgd._io import is_gzipped
-from ssubgd_paper.ipums.catalogue import interview_years
-from ssubgd_paper.ipums.codes import BLANK, SYNTHETIC, Columns
-from ssubgd_paper.ipums.fixed_width import FixedWidthFile
-from ssubgd_paper.ipums.paths import format_suffix
-from ssubgd_paper.ipums.rules import Rules
-from ssubgd_paper.ipums.tabular import TabularFile, labels_message
+from ssubgd_paper.data.cleaning.rules import Rules
+from ssubgd_paper.data.sources.catalogue import interview_years
+from ssubgd_paper.data.sources.codes import BLANK, SYNTHETIC, Columns
+from ssubgd_paper.data.sources.fixed_width import FixedWidthFile
+from ssubgd_paper.data.sources.paths import format_suffix
+from ssubgd_paper.data.sources.tabular import TabularFile, labels_message
 
 _WEEKS = ("WKSWORK1", "WKSWORK2")
 _IDENTIFIERS = ("SAMPLE", "MULTYEAR", "SERIAL", "PERNUM")

@@ -1,0 +1,1 @@
+"""From census records, real or synthetic, to the workers that the wage study uses."""

@@ -1,0 +1,1 @@
+"""Select the workers among the people, and account for every row."""

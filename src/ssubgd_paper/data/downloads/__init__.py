@@ -1,0 +1,1 @@
+"""Fetch person records. Nothing else in the project touches the network."""

@@ -1,0 +1,1 @@
+"""Read the files that users have: person records, as columns of IPUMS codes, and prices."""

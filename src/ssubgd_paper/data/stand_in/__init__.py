@@ -1,0 +1,1 @@
+"""Invent an extract with known premiums, for a dry run."""
