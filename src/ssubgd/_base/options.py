@@ -1,8 +1,10 @@
 """Check the arguments that every way of fitting shares."""
 
 import difflib
+import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -27,6 +29,10 @@ class Options:
     gamma0: Floats | None
     a: float
     scaling: str | None
+    bandwidth: Floats | None = None
+    replicate_scale: Floats | None = None
+    threads: int = 1
+    executor: Executor | None = None
 
     def keeps_diagonal(self, is_sparse: bool) -> bool:
         if self.scaling is not None:
@@ -45,6 +51,10 @@ def check_options(
     gamma0: Any = None,
     a: float = 0.501,
     scaling: str | None = None,
+    bandwidth: Any = None,
+    replicate_scale: Any = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
 ) -> Options:
     choose("recipe", recipe, ["auto", "paper"])
     choose("scaling", scaling, [None, "full", "diagonal"])
@@ -64,7 +74,56 @@ def check_options(
         if (gamma0 <= 0).any():
             raise InputError("gamma0 must be positive.")
     chosen = np.arange(len(names)) if targets is None else find_columns(targets, names)
-    return Options(names, quantiles, chosen, method, recipe, start, gamma0, float(a), scaling)
+    if bandwidth is not None:
+        bandwidth = _for_each_quantile("bandwidth", bandwidth, (len(quantiles),))
+        if (bandwidth < 0).any():
+            raise InputError("bandwidth must not be negative.")
+    if replicate_scale is not None:
+        replicate_scale = scale = as_floats("replicate_scale", replicate_scale)
+        if scale.ndim > 1 or not (scale.size and np.isfinite(scale).all() and (scale > 0).all()):
+            raise InputError("replicate_scale must be a positive number, or one per replicate.")
+    if executor is not None and not isinstance(executor, Executor):
+        advice = " Pass client.get_executor()." if hasattr(executor, "get_executor") else ""
+        raise InputError(
+            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}."
+            + advice
+        )
+    steps = recipe, start, gamma0, float(a)
+    rest = bandwidth, replicate_scale, thread_count(threads), executor
+    return Options(names, quantiles, chosen, method, *steps, scaling, *rest)
+
+
+def thread_count(threads: int | None) -> int:
+    """By default, the cores that this process may use."""
+    if threads is None:
+        return (
+            len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else os.cpu_count() or 1
+        )
+    if isinstance(threads, bool) or not isinstance(threads, Integral) or threads < 1:
+        raise InputError(f"threads must be a whole number, one or more, not {threads!r}.")
+    return int(threads)
+
+
+def check_design(given: Collection[str]) -> None:
+    """Refuse arguments that do not describe one survey design."""
+    if "replicate_weights" not in given:
+        if "replicate_scale" in given:
+            raise InputError("replicate_scale was given without replicate_weights.")
+    elif "cluster" in given or "strata" in given:
+        raise InputError(
+            "Replicate weights already describe the clusters and strata. Give replicate_weights, "
+            "or cluster and strata, but not both."
+        )
+    elif "weights" not in given:
+        raise InputError("replicate_weights need the full sample's weights too: pass `weights`.")
+    elif "replicate_scale" not in given:
+        raise InputError(
+            "replicate_weights need replicate_scale, from the survey's manual: 4 / 80 for the ACS, "
+            "4 / 160 for the CPS, 1 / R for R bootstrap or BRR replicates, (R - 1) / R for a "
+            "jackknife."
+        )
 
 
 def as_typed(tau: Floats) -> Floats:

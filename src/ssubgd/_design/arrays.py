@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import sparse
 
 from ssubgd._base.errors import InputError, NonFiniteError
 from ssubgd._base.options import as_floats, listed
-from ssubgd._base.types import Floats
+from ssubgd._base.types import Floats, Ints
 from ssubgd._design.rows import Rows
 
 
@@ -59,20 +60,37 @@ def as_design(X: Any) -> Any:
     return X
 
 
-def as_rows(X: Any, y: Any, weights: Any, shuffle: bool, seed: Any) -> Rows:
+def as_rows(
+    X: Any,
+    y: Any,
+    weights: Any,
+    shuffle: bool,
+    seed: Any,
+    cluster: Any = None,
+    strata: Any = None,
+    replicate_weights: Any = None,
+) -> Rows:
     """Checked rows in the order of the pass. Rows of zero weight are left out."""
-    for name, vector in (("y", y), ("weights", weights)):
+    design = {"cluster": cluster, "strata": strata, "replicate_weights": replicate_weights}
+    for name, vector in {"y": y, "weights": weights, **design}.items():
         if hasattr(X, "loc") and hasattr(vector, "loc") and not X.index.equals(vector.index):
             raise InputError(f"X and {name} have different indexes. Align them, or pass arrays.")
     X = as_design(X)
     if 0 in X.shape:
         raise InputError(f"X is empty: it has {X.shape[0]} rows and {X.shape[1]} columns.")
-    rows = Rows(X, _vector("y", y, X.shape[0]))
+    n = X.shape[0]
+    rows = Rows(
+        X,
+        _vector("y", y, n),
+        clusters=None if cluster is None else _ids("cluster", cluster, n),
+        strata=None if strata is None else _ids("strata", strata, n),
+        replicates=None if replicate_weights is None else _replicates(replicate_weights, n),
+    )
     if weights is not None:
         weights = _vector("weights", weights, X.shape[0])
         if weights.min() < 0 or not weights.any():
             raise InputError("weights must be zero or positive, and not all zero.")
-        rows = Rows(X, rows.y, weights)
+        rows = replace(rows, weights=weights)
         rows = rows if weights.all() else rows.take(np.flatnonzero(weights))
     return rows.take(np.random.default_rng(seed).permutation(rows.n)) if shuffle else rows
 
@@ -88,6 +106,33 @@ def _vector(name: str, values: Any, length: int) -> Floats:
         row = int(finite.argmin())
         raise InputError(f"{name} is {vector[row]} in row {row} (counting from 0). {_REMEDY}")
     return vector
+
+
+def _ids(name: str, ids: Any, length: int) -> Ints:
+    from ssubgd._design.ids import id_keys  # pandas is slow to import
+
+    if np.ma.is_masked(ids):
+        raise InputError(f"{name} has masked entries. Drop those rows first.")
+    if isinstance(ids, str):
+        raise InputError(f"fit() takes {name} as an id for each row; quantreg() takes a name.")
+    if (shape := np.shape(ids)) not in ((length,), (length, 1)):
+        raise InputError(f"X has {length:,} rows, but {name} has shape {shape}. Give one id each.")
+    return id_keys(name, ids if len(shape) == 1 else np.asarray(ids)[:, 0])
+
+
+def _replicates(values: Any, length: int) -> Floats:
+    if np.ma.is_masked(values):
+        raise InputError("replicate_weights has masked entries. Drop those rows first.")
+    matrix = as_floats("replicate_weights", values)
+    if matrix.ndim != 2 or len(matrix) != length:
+        raise InputError(
+            f"replicate_weights has shape {matrix.shape}, but needs X's {length:,} rows and a "
+            "column for each replicate."
+        )
+    if not (finite := np.isfinite(matrix).all(axis=1)).all():
+        row = int(finite.argmin())
+        raise InputError(f"A replicate weight is missing in row {row} (counting from 0). {_REMEDY}")
+    return matrix
 
 
 _REMEDY = "Drop such rows, or use quantreg(), which drops missing values and counts them."

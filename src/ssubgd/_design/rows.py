@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from scipy import sparse
@@ -22,7 +22,22 @@ class RowSource(Protocol):
     def d(self) -> int: ...
 
     def chunks(self) -> Iterator[Rows]:
-        """Yield the rows in order. A chunk is valid only until the next one is asked for."""
+        """Yield the rows in order. A chunk is valid only until the next one is asked for.
+
+        Every reading cuts the rows into the same chunks.
+        """
+
+
+@runtime_checkable
+class Divided(RowSource, Protocol):
+    """A source whose parts can be read at the same time, each by a thread or a machine."""
+
+    @property
+    def portable(self) -> bool:
+        """Whether a part pickles to a few bytes, and another process can read its rows."""
+
+    def parts(self) -> Sequence[RowSource]:
+        """The same rows in the same order, divided in a way that depends on the data alone."""
 
 
 @dataclass(frozen=True)
@@ -32,12 +47,18 @@ class Rows:
     `X` is a dense array or a `csr_array` of float64 with int32 indices and no duplicate entries.
     With an `index`, observation i has the regressors `X[index[i]]`: a shuffle or a subsample
     then copies no regressors, and a design with few distinct rows stores each of them once.
+
+    `clusters` and `strata` hold keys from `id_keys`, in any order and not numbered from zero.
+    `replicates` has a row of replicate weights for each observation.
     """
 
     X: Any
     y: Floats
     weights: Floats | None = None
     index: Ints | None = None
+    clusters: Ints | None = None
+    strata: Ints | None = None
+    replicates: Floats | None = None
 
     @property
     def n(self) -> int:
@@ -64,8 +85,11 @@ class Rows:
             index = self.index[which]
         else:
             index = np.arange(*which.indices(self.n)) if isinstance(which, slice) else which
-        weights = None if self.weights is None else self.weights[which]
-        return Rows(self.X, self.y[which], weights, index)
+        weights, clusters, strata, replicates = (
+            None if values is None else values[which]
+            for values in (self.weights, self.clusters, self.strata, self.replicates)
+        )
+        return Rows(self.X, self.y[which], weights, index, clusters, strata, replicates)
 
     def design(self) -> Any:
         """The regressors with one row an observation. This copies if there is an index."""
@@ -73,7 +97,7 @@ class Rows:
 
 
 def collect(source: RowSource, limit: int | None = None) -> Rows:
-    """The first `limit` rows of a source, or all of them, in memory."""
+    """The first `limit` rows of a source, or all of them, in memory. A stream's ids are left."""
     if isinstance(source, Rows):
         return source if limit is None else source.take(slice(limit))
     wanted = source.n if limit is None else limit

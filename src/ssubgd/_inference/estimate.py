@@ -70,13 +70,20 @@ class Path(Estimate, Protocol):
 
 @dataclass(frozen=True)
 class Fit:
-    """An estimate, with what was learnt of the data on the way. `notes` are lasting warnings."""
+    """An estimate, with what was learnt of the data on the way.
+
+    `notes` are lasting warnings. `passes` counts the estimator's readings of all the rows.
+    `dependence` says what the intervals allow for, such as "500 clusters in 20 strata".
+    """
 
     estimate: Estimate
     omitted: Ints
     constants: Ints
     weighted: bool
     notes: list[str]
+    passes: int | None = None
+    dependence: str | None = None
+    clusters: int | None = None
 
     @classmethod
     def of(cls, estimate: Estimate, pilot: Rows, omitted: Ints | None, notes: list[str]) -> "Fit":
@@ -85,8 +92,14 @@ class Fit:
 
 
 class Estimator(NamedTuple):
-    """`check` refuses options before any row is read. `restore` takes a state and its recipe."""
+    """`check` refuses options before any row is read. `restore` takes a state and its recipe.
+
+    `takes` names the optional arguments that it honours, among bandwidth, cluster, strata,
+    replicate_weights and executor. Unless it `needs_shuffle`, it gets the rows in their own order.
+    """
 
     check: Callable[[Options], None]
     fit: Callable[[RowSource, Options], Fit]
     restore: Callable[[State, str | None], Estimate]
+    takes: frozenset[str] = frozenset()
+    needs_shuffle: bool = True

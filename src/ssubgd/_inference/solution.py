@@ -8,7 +8,7 @@ from ssubgd._base.errors import InputError
 from ssubgd._base.options import Options
 from ssubgd._base.types import Floats, Ints, State
 from ssubgd._inference.doubts import too_few_rows
-from ssubgd._inference.laws import Law, Normal
+from ssubgd._inference.laws import Law, Normal, Student
 
 
 @dataclass(frozen=True)
@@ -19,11 +19,12 @@ class Solution:
     n: int
     title: str
     bandwidth: Floats
+    degrees: int | None = None
     recipe: None = field(default=None, init=False)
 
     @property
     def law(self) -> Law:
-        return Normal()
+        return Normal() if self.degrees is None else Student(self.degrees)
 
     @property
     def diagonal(self) -> bool:
