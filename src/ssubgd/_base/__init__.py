@@ -1,6 +1,7 @@
-"""Errors, array types, checks of options, and safe writing of files."""
+"""Errors, array types, checks of options, and safe writing of files and text."""
 
 from ssubgd._base.files import atomic_path
+from ssubgd._base.latex import escape_latex
 from ssubgd._base.types import Floats, Ints
 
-__all__ = ["Floats", "Ints", "atomic_path"]
+__all__ = ["Floats", "Ints", "atomic_path", "escape_latex"]
