@@ -73,7 +73,7 @@ def to_latex(table: Table) -> str:
 def _first_column(table: Table) -> str:
     """A user's long label wraps instead of pushing the table off the page."""
     labels = [text_of(row.cells[0]) for row in table.rows if len(row.cells) > 1]
-    long = any(len(label) > _LONG or not _is_latin(label) for label in labels)
+    long = any(len(label) > _LONG or "{[U+" in escape(label) for label in labels)
     return r">{\raggedright\arraybackslash}p{0.23\linewidth}" if long and table.user_labels else "l"
 
 
