@@ -3,5 +3,6 @@
 from ssubgd._base.files import atomic_path
 from ssubgd._base.latex import escape_latex
 from ssubgd._base.types import Floats, Ints
+from ssubgd._base.versions import versions
 
-__all__ = ["Floats", "Ints", "atomic_path", "escape_latex"]
+__all__ = ["Floats", "Ints", "atomic_path", "escape_latex", "versions"]

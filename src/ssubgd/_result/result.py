@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import os
-import textwrap
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 from warnings import warn
 
 import numpy as np
 
 from ssubgd._base.errors import InputError, ReliabilityWarning
-from ssubgd._base.options import as_floats, as_typed, find_columns
+from ssubgd._base.options import as_floats, as_typed, choose, find_columns
 from ssubgd._base.types import Floats, Ints, from_state
+from ssubgd._base.versions import versions
 from ssubgd._design.arrays import as_design, as_rows, in_column_order, locating_bad_values
 from ssubgd._estimators import estimator
+from ssubgd._inference.bands import uniform_critical_values
 from ssubgd._inference.estimate import Estimate, Fit, Path
 from ssubgd._inference.hypotheses import WaldTest, equal_across, wald_test
-from ssubgd._result import storage
+from ssubgd._result import crossing, storage
+from ssubgd._result.heading import heading
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,6 +45,12 @@ class Result:
     _fit: Fit
     n_dropped: int = 0
     _formula_state: dict[str, Any] | None = None
+    _versions: dict[str, str] | None = field(default_factory=versions)
+
+    @property
+    def formula(self) -> str | None:
+        """The formula given to `quantreg`; None after `fit`."""
+        return None if self._formula_state is None else str(self._formula_state["formula"])
 
     @property
     def recipe(self) -> str | None:
@@ -60,6 +68,16 @@ class Result:
         return [self.terms[j] for j in self._estimate.targets]
 
     @property
+    def bandwidth(self) -> Floats:
+        """For each quantile, the smoothing of the target in y's units; 0 where there is none."""
+        return np.array(self._estimate.bandwidth)
+
+    @property
+    def degrees_of_freedom(self) -> int | None:
+        """Those of Student's law, which intervals follow with clusters or replicates."""
+        return getattr(self._estimate.law, "degrees", None)
+
+    @property
     def warnings(self) -> list[str]:
         """Each reason to distrust the fit, with what to do about it."""
         columns = len(self.terms) - len(self._fit.omitted)
@@ -73,13 +91,65 @@ class Result:
         terms, tau = pd.Index(self.terms, name="term"), pd.Index(self.tau, name="tau")
         return pd.DataFrame(self._coefficients().T, terms, tau)
 
-    def tidy(self, level: float = 0.95) -> pd.DataFrame:
-        """One row a quantile and target: tau, term, estimate, conf_low, conf_high, p_value."""
-        estimate = self._estimates().ravel()
-        scale = np.sqrt(self._estimate.scaling_diagonal() / self.n)
-        scale[~(scale > 0)] = np.nan  # a coefficient that never moved has no interval
+    @property
+    def params(self) -> pd.Series:
+        """The targets' estimates, indexed by term, or by tau and term for several quantiles."""
+        return self._by_term(self.tidy()).estimate
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values for a coefficient of zero, indexed like `params`."""
+        return self._by_term(self.tidy()).p_value
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors, indexed like `params`. Only "exact" and "conquer" have them."""
+        if not self._estimate.law.has_standard_error:
+            raise AttributeError(
+                "Random scaling gives intervals and p-values, but no standard error. Use "
+                'conf_int(), or refit with method="conquer".'
+            )
+        return self._by_term(self._printed(0.95)).std_error
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Intervals at the level 1 - `alpha`, as in statsmodels: columns 0 and 1 hold the ends."""
+        if not 0 < alpha <= 0.5:
+            raise InputError(f"alpha is 0.05 for 95% intervals, and at most 0.5, not {alpha!r}.")
+        table = self._by_term(self.tidy(1 - alpha))
+        return table[["conf_low", "conf_high"]].set_axis([0, 1], axis="columns")
+
+    def tidy(self, level: float = 0.95, *, uniform: bool = False) -> pd.DataFrame:
+        """One row per quantile and target: tau, term, estimate, conf_low, conf_high, p_value.
+
+        With `uniform`, a term's intervals form a band that holds at all the fitted quantiles at
+        once. The p-values remain those of single quantiles.
+        """
+        estimate, scale = self._estimates().ravel(), self._scale()
         p_value = self._estimate.law.two_sided_p(estimate / scale)
-        return self._table(estimate, scale, level).assign(p_value=p_value)
+        return self._table(estimate, scale, level, uniform).assign(p_value=p_value)
+
+    def table(
+        self,
+        format: str = "text",
+        level: float = 0.95,
+        *,
+        uniform: bool = False,
+        digits: int | None = None,
+    ) -> str:
+        """The quantiles side by side, with each interval under its estimate.
+
+        Args:
+            format: "text", "html" or "latex". The last is a tabular that needs booktabs.
+            level: That of the intervals.
+            uniform: As in `tidy`.
+            digits: Decimal places. The default follows each term's precision.
+        """
+        from ssubgd._result import views
+
+        choose("format", format, ["text", "html", "latex"])
+        notes = [f"{label}: {text}." for label, text in self._heading(level, uniform).items()]
+        notes += [f"Warning: {text}" for text in self.warnings]
+        return views.side_by_side(self.tidy(level, uniform=uniform), notes, format, digits)
 
     def scaling(self) -> Floats:
         """V for the targets, in the order of `tidy`; one-dimensional if only its diagonal was kept.
@@ -121,26 +191,37 @@ class Result:
         share = selected.cumsum(axis=0) / np.arange(1, len(rows) + 1)[:, None]
         return table.assign(selection=share.ravel())
 
-    def plot(self, kind: str = "coefficients", terms: Any = None, level: float = 0.95) -> Figure:
-        """Draw "coefficients" over tau, or the "path" over rows, with pointwise bands.
+    def plot(
+        self,
+        kind: str = "coefficients",
+        terms: Any = None,
+        level: float = 0.95,
+        *,
+        uniform: bool = False,
+    ) -> Figure:
+        """Draw "coefficients" over tau, or the "path" over rows, with their intervals.
 
-        `terms` defaults to the first twelve targets other than the intercept.
+        `terms` defaults to the first twelve targets other than the intercept. `uniform` is as in
+        `tidy`.
         """
         from ssubgd._result import plot
 
-        if kind not in ("coefficients", "path"):
-            raise InputError(f"kind must be 'coefficients' or 'path', not {kind!r}.")
+        choose("kind", kind, ["coefficients", "path"])
+        if kind == "path" and uniform:
+            raise InputError("A uniform band runs over the quantiles; the path has none.")
         chosen = self._chosen(terms)[: _MOST_PANELS if terms is None else None]
-        table = self.selection_path(level) if kind == "path" else self.tidy(level)
+        table = self.selection_path(level) if kind == "path" else self.tidy(level, uniform=uniform)
         table = table[table.term.isin([self.targets[j] for j in chosen])]
-        title = f"{self._estimate.title} ({100 * level:g}%), n = {self.n:,}"
+        title = f"{self._heading(level, uniform)['Method']}, n = {self.n:,}"
         title += "\nThis fit has warnings: print it to read them" if self.warnings else ""
         return (plot.path if kind == "path" else plot.coefficients)(table, title)
 
-    def predict(self, data: Any) -> Floats:
+    def predict(self, data: Any, *, sort: bool = False) -> Floats:
         """The fitted quantiles: a vector for one quantile, otherwise a column for each.
 
         `data` is as in the fit: a design, or what the formula reads. Missing values give NaN.
+        Quantiles that are fitted apart can cross, which raises a warning. With `sort`, each row's
+        values are put in the order of tau instead.
         """
         coef = self._estimate.mean().T
         if self._formula_state is None:
@@ -151,6 +232,16 @@ class Result:
             X, complete = predictors(self._formula_state, data)
             predictions = np.full((len(complete), len(self.tau)), np.nan)
             predictions[complete] = X @ coef
+        if sort:
+            predictions = crossing.rearranged(predictions, self.tau)
+        elif crossed := crossing.crossed_rows(predictions, self.tau):
+            warn(
+                f"The fitted quantiles cross in {crossed:,} of {len(predictions):,} rows: a higher "
+                "one lies below a lower one. Pass sort=True to put them in order. If many rows "
+                "cross, the model fits them badly.",
+                ReliabilityWarning,
+                stacklevel=2,
+            )
         return np.asarray(predictions[:, 0] if len(self.tau) == 1 else predictions)
 
     def update(
@@ -183,27 +274,35 @@ class Result:
         }
         state |= {name: value for name, value in vars(self._fit).items() if name != "estimate"}
         state |= {"engine": self._estimate.state(), "formula_state": self._formula_state}
-        storage.write(path, state)
+        storage.write(path, state | {"versions": self._versions})
 
     def summary(self, level: float = 0.95) -> str:
         """The printed table. Printing the result itself adds the warnings."""
-        counts = f"{self.n:,} rows{' (weighted)' if self._fit.weighted else ''}"
-        if self.n_dropped:
-            counts += f", {self.n_dropped:,} dropped for missing values"
-            counts += " or zero weight" if self._fit.weighted else ""
-        lines = [
-            f"Method: {self._estimate.title} ({100 * level:g}%)",
-            f"Data:   {counts}; {len(self.terms):,} columns",
-        ]
-        for tau, rows in self.tidy(level).groupby("tau", sort=False):
-            table = rows.drop(columns="tau").set_index("term").rename_axis(None)
-            table["p_value"] = [f"{p:.4f}" if not p < 1e-4 else "<0.0001" for p in table.p_value]
-            lines += ["", f"tau = {tau:g}", table.to_string(float_format=_digits_for(table))]
-        return "\n".join(lines)
+        from ssubgd._result import views
+
+        return views.as_text(self._heading(level), self._printed(level))
 
     def __repr__(self) -> str:
-        notes = [textwrap.fill(f"Warning: {w}", 100, break_on_hyphens=False) for w in self.warnings]
-        return "\n\n".join([self.summary(), *notes])
+        from ssubgd._result import views
+
+        return "\n\n".join([self.summary(), *views.warnings_as_text(self.warnings)])
+
+    def _repr_html_(self) -> str:
+        from ssubgd._result import views
+
+        return views.as_html(self._heading(0.95), self._printed(0.95), self.warnings)
+
+    def _heading(self, level: float, uniform: bool = False) -> dict[str, str]:
+        return heading(self._fit, self.formula, len(self.terms), self.n_dropped, level, uniform)
+
+    def _printed(self, level: float) -> pd.DataFrame:
+        table = self.tidy(level)
+        if self._estimate.law.has_standard_error:
+            table.insert(3, "std_error", np.where(table.estimate.isna(), np.nan, self._scale()))
+        return table
+
+    def _by_term(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table.set_index(["tau", "term"] if len(self.tau) > 1 else "term")
 
     @property
     def _estimate(self) -> Estimate:
@@ -222,12 +321,22 @@ class Result:
     def _estimates(self) -> Floats:
         return self._coefficients()[:, self._estimate.targets]
 
-    def _table(self, estimate: Floats, scale: Floats, level: float) -> pd.DataFrame:
+    def _scale(self) -> Floats:
+        scale = np.sqrt(self._estimate.scaling_diagonal() / self.n)
+        scale[~(scale > 0)] = np.nan  # a coefficient that never moved has no interval
+        return scale
+
+    def _table(
+        self, estimate: Floats, scale: Floats, level: float, uniform: bool = False
+    ) -> pd.DataFrame:
         import pandas as pd
 
         if not 0 < level < 1:
             raise InputError(f"level must lie strictly between 0 and 1, not {level!r}.")
-        estimate, half = estimate.ravel(), self._estimate.law.critical_value(level) * scale.ravel()
+        multiple: Floats | float = self._estimate.law.critical_value(level)
+        if uniform:
+            multiple = np.tile(uniform_critical_values(self._estimate, level), len(self.tau))
+        estimate, half = estimate.ravel(), multiple * scale.ravel()
         return pd.DataFrame(
             {
                 "tau": np.resize(np.repeat(self.tau, len(self.targets)), len(estimate)),
@@ -251,7 +360,7 @@ class Result:
 
     def _with(self, estimate: Estimate, dropped: int) -> Result:
         fit = replace(self._fit, estimate=estimate)
-        return replace(self, _fit=fit, n_dropped=self.n_dropped + dropped)
+        return replace(self, _fit=fit, n_dropped=self.n_dropped + dropped, _versions=versions())
 
     def _announced(self) -> Result:
         for message in self.warnings:
@@ -259,16 +368,10 @@ class Result:
         return self
 
 
-def _digits_for(table: pd.DataFrame) -> Any:
-    """A format with enough digits to tell every estimate from its interval's ends."""
-    ratio = (table.estimate.abs() / (table.conf_high - table.estimate)).max()
-    digits = int(np.clip(np.log10(ratio) + 3, 4, 15)) if ratio > 0 else 4
-    return f"{{:#.{digits}g}}".format
-
-
 def load(path: str | os.PathLike[str]) -> Result:
     """Read a result that `Result.save` wrote, with this release or an earlier one."""
     state = storage.read(path)
     estimate = estimator(state["method"]).restore(state["engine"], state["recipe"])
     fit = from_state(Fit, state | {"estimate": estimate})
-    return from_state(Result, state | {"_fit": fit, "_formula_state": state["formula_state"]})
+    private = {"_formula_state": state["formula_state"], "_versions": state.get("versions")}
+    return from_state(Result, state | private | {"_fit": fit})

@@ -11,7 +11,9 @@ import numpy as np
 from ssubgd._base.errors import InputError
 from ssubgd._base.files import atomic_path
 
-FORMAT, VERSION = "ssubgd result", 1
+# Version 2 adds designs, bandwidths and passes, which a reader of version 1 would pass over and
+# so give wrong intervals. Each added field has a default that is right for version 1.
+FORMAT, VERSION = "ssubgd result", 2
 _ARRAY = "__array__"
 
 
@@ -28,8 +30,14 @@ def write(path: str | os.PathLike[str], state: dict[str, Any]) -> None:
         return {_ARRAY: name}
 
     document = json.dumps({"format": FORMAT, "version": VERSION, **state}, default=set_aside)
-    with atomic_path(path) as partial, partial.open("wb") as file:
-        np.savez_compressed(file, document=np.frombuffer(document.encode(), np.uint8), **arrays)
+    try:
+        with atomic_path(path) as partial, partial.open("wb") as file:
+            np.savez_compressed(file, document=np.frombuffer(document.encode(), np.uint8), **arrays)
+    except OSError as error:
+        # The type stays, for callers that catch it; the name of the temporary file goes.
+        raise type(error)(
+            error.errno, f"Cannot save the fit: {error.strerror}", str(path)
+        ) from None
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:

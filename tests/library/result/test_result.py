@@ -131,6 +131,17 @@ def test_files_of_format_1_still_open(name, small):
         np.testing.assert_allclose(updated.conf_high, expected["updated"], rtol=1e-7)
 
 
+def test_a_saved_fit_names_its_versions_and_survives_added_fields(result, tmp_path):
+    result.save(path := tmp_path / "fit.npz")
+    with np.load(path) as archive:
+        arrays = dict(archive)
+    state = json.loads(arrays["document"].tobytes())
+    assert state["versions"]["numpy"] == np.__version__
+    state["later"] = state["engine"]["later"] = 1
+    np.savez(path, **arrays | {"document": np.frombuffer(json.dumps(state).encode(), np.uint8)})
+    assert str(ssubgd.load(path)) == str(result)
+
+
 def test_unreadable_files_are_explained(result, tmp_path, monkeypatch):
     path = tmp_path / "fit.npz"
     with pytest.raises(ssubgd.InputError, match="No such file"):
