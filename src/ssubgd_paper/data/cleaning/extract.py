@@ -1,40 +1,28 @@
 """Open the files of an extract and hand out their rows by sample and interview year."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from ssubgd import InputError
-from ssubgd._io import is_gzipped
 from ssubgd_paper.data.cleaning.rules import Rules
-from ssubgd_paper.data.sources.catalogue import interview_years
-from ssubgd_paper.data.sources.codes import BLANK, SYNTHETIC, Columns
-from ssubgd_paper.data.sources.fixed_width import FixedWidthFile
-from ssubgd_paper.data.sources.paths import format_suffix
-from ssubgd_paper.data.sources.tabular import TabularFile, labels_message
+from ssubgd_paper.data.cleaning.wording import spans
+from ssubgd_paper.data.cleaning.workers import design_variables
+from ssubgd_paper.data.sources.catalogue import interview_years, sample_code
+from ssubgd_paper.data.sources.codes import BLANK, Columns
+from ssubgd_paper.data.sources.numbers import NumberReader
+from ssubgd_paper.data.sources.people import PeopleFile, open_people
 
 _WEEKS = ("WKSWORK1", "WKSWORK2")
-_IDENTIFIERS = ("SAMPLE", "MULTYEAR", "SERIAL", "PERNUM")
+_DATING = ["YEAR", "SAMPLE", "MULTYEAR"]
 _ALTERNATIVES = {
     "EDUCD": "EDUCD comes with EDUC, which alone does not tell who has begun college.",
     "STATEFIP": "Or do without STATEFIP: set `controls: [age]`.",
     "PERWT": "Or do without PERWT: set `weights: false`.",
     "WKSWORK1": "Or do without WKSWORK1: set `cleaning: {exact_weeks_through: 0}`.",
 }
-
-
-class ExtractFile(Protocol):
-    path: Path
-    names: set[str]
-    doubts: list[str]
-
-    def labelled(self, names: Sequence[str]) -> dict[str, str]:
-        """An example from each of these variables that holds labels instead of codes."""
-
-    def chunks(self, names: Sequence[str]) -> Iterator[Columns]:
-        """Every row of the file, in order, in pieces of bounded size."""
 
 
 class Origin(NamedTuple):
@@ -44,79 +32,123 @@ class Origin(NamedTuple):
     final_year: int
     code: int
     multi_year: bool
+    source: str
 
     @property
     def sample(self) -> str:
         """The SAMPLE code or, without one, what YEAR and MULTYEAR tell."""
+        if self.source == "pums":
+            return f"PUMS {spans(interview_years(self.code))}"
         if self.code != BLANK:
             return str(self.code)
         if self.final_year == BLANK:
             return "unknown"
         return f"{self.final_year} {'multi' if self.multi_year else 'single'}-year"
 
+    @property
+    def codes(self) -> list[int]:
+        """The SAMPLE codes that these rows may have."""
+        if self.code != BLANK:
+            return [self.code]
+        return [sample_code(self.final_year, p) for p in ((5, 3) if self.multi_year else (1,))]
 
-def open_extract(paths: Sequence[Path], years: Sequence[int], rules: Rules) -> list[ExtractFile]:
-    """Open every file, or refuse with all that is missing from any of them."""
-    files = [_open(path) for path in paths]
-    if len({SYNTHETIC in file.names for file in files}) > 1:
-        synthetic = next(file.path for file in files if SYNTHETIC in file.names)
+    def is_among(self, codes: Collection[int]) -> bool:
+        return any(code in codes for code in self.codes)
+
+
+def open_extract(
+    paths: Sequence[Path], years: Sequence[int], rules: Rules
+) -> list[list[PeopleFile]]:
+    """Open the files in each path, or refuse with all that is missing from any of them."""
+    opened = [open_people(path, rules.variables, rules.race) for path in paths]
+    files = [file for members in opened for file in members]
+    if len({file.source == "synthetic" for file in files}) > 1:
+        synthetic = next(file.path for file in files if file.source == "synthetic")
         raise InputError(f"{synthetic} is synthetic, unlike other files in `extract`. Remove it.")
-    # IPUMS leaves a weeks variable out of an extract whose samples all lack it, so one file's
-    # lack is judged only when its years are known.
-    weeks = sorted({rules.weeks_variable(year) for year in years})
+    weeks = _weeks(years, rules)
     nowhere = [name for name in weeks if not any(name in file.names for file in files)]
     problems = []
     for file in files:
         missing = [name for name in rules.variables if name not in file.names]
-        missing += nowhere if file.names.intersection(_WEEKS) else weeks
+        # IPUMS leaves a weeks variable out of an extract whose samples all lack it, so that lack
+        # alone is judged only when the file's years are known.
+        if not file.names.intersection(_WEEKS):
+            missing += weeks
+        elif missing:
+            missing += nowhere
         if missing:
-            problems.append(_lacks(file, missing))
-        if words := file.labelled(_wanted(file, years, rules)):
-            problems.append(f"{file.path} {labels_message(words)}")
+            problems.append(_lacks(file, missing, years, rules))
+        if words := file.labelled(_needed(file, years, rules)):
+            problems.append(NumberReader(file.path, "IPUMS").labels_message(words))
     if problems:
         raise InputError("\n".join(problems))
-    return files
+    return opened
+
+
+def optional_variables(file: PeopleFile) -> list[str]:
+    """What the file has that no rule needs, but the ledger or a survey design can use."""
+    # The stand-in's people live alone, and no survey drew them.
+    design = [] if file.source == "synthetic" else design_variables(file.names)
+    names = [name for name in ["STATEFIP", *design] if name in file.names]
+    labelled = file.labelled(names)
+    return [name for name in names if name not in labelled]
 
 
 def read_people(
-    file: ExtractFile, years: Sequence[int], rules: Rules
+    file: PeopleFile, years: Sequence[int], rules: Rules, optional: Sequence[str]
 ) -> Iterator[tuple[Origin, Columns]]:
     """Every row of the file, once. The rows of one origin keep their order."""
-    for chunk in file.chunks(_wanted(file, years, rules)):
-        for people in _split(chunk, ["YEAR", "SAMPLE", "MULTYEAR"]):
-            origin = _origin(file, people, years)
-            if origin.year in years and rules.weeks_variable(origin.year) not in people:
-                raise InputError(_lacks(file, [rules.weeks_variable(origin.year)]))
+    for chunk in file.chunks(list(dict.fromkeys([*_needed(file, years, rules), *optional]))):
+        for people in _split(chunk, _DATING):
+            origin = _origin(people, file.source)
+            if not origin.is_among(rules.exclude_samples):
+                _require_dates_and_weeks(file, origin, years, rules)
             yield origin, people
 
 
-def _open(path: Path) -> ExtractFile:
-    is_gzipped(path)  # Names a missing or unreadable file before its codebook is sought.
-    suffix = format_suffix(path)
-    if suffix in {".xml", ".cbk", ".do"}:
-        raise InputError(
-            f"{path} describes an extract but holds no data. In `extract`, name only the data "
-            "file, such as usa_00001.dat.gz, and keep its .xml codebook beside it."
-        )
-    if suffix in {".sav", ".sas7bdat"}:
-        raise InputError(
-            f"{path}: SPSS and SAS files cannot be read. Order the extract as fixed-width text, "
-            "CSV or Stata."
-        )
-    return FixedWidthFile(path) if suffix == ".dat" else TabularFile(path)
+def _weeks(years: Sequence[int], rules: Rules) -> list[str]:
+    return sorted({rules.weeks_variable(year) for year in years})
 
 
-def _wanted(file: ExtractFile, years: Sequence[int], rules: Rules) -> list[str]:
-    weeks = sorted({rules.weeks_variable(year) for year in years})
-    return [name for name in [*rules.variables, *weeks, *_IDENTIFIERS] if name in file.names]
+def _needed(file: PeopleFile, years: Sequence[int], rules: Rules) -> list[str]:
+    names = [*rules.variables, *_weeks(years, rules), "SAMPLE", "MULTYEAR", "SERIAL", "PERNUM"]
+    return [name for name in names if name in file.names]
 
 
-def _lacks(file: ExtractFile, missing: list[str]) -> str:
-    advice = "".join(f" {_ALTERNATIVES[name]}" for name in missing if name in _ALTERNATIVES)
+def _lacks(file: PeopleFile, missing: list[str], years: Sequence[int], rules: Rules) -> str:
+    advice = [_ALTERNATIVES[name] for name in missing if name in _ALTERNATIVES]
+    for name in _WEEKS:
+        if name in missing:
+            served = [year for year in years if rules.weeks_variable(year) == name]
+            advice.append(f"{name} is needed for {spans(served)}.")
+    if set(missing) & set(_WEEKS) and (first := _first_year(file)) not in {*years, BLANK}:
+        advice.append(f"The file begins with {first}, which `samples` does not ask for.")
     return (
         f"{file.path} lacks {', '.join(missing)}. Revise the extract at usa.ipums.org to add "
-        f"{'them' if len(missing) > 1 else 'it'}.{advice}"
-    )
+        f"{'them' if len(missing) > 1 else 'it'}. {' '.join(advice)}"
+    ).strip()
+
+
+def _first_year(file: PeopleFile) -> int:
+    dating = [name for name in _DATING if name in file.names]
+    if "YEAR" not in dating or file.labelled(dating):
+        return BLANK
+    parts = (part for chunk in file.chunks(dating) for part in _split(chunk, _DATING))
+    return next((_origin(part, file.source).year for part in parts), BLANK)
+
+
+def _require_dates_and_weeks(
+    file: PeopleFile, origin: Origin, years: Sequence[int], rules: Rules
+) -> None:
+    if origin.year in years and (weeks := rules.weeks_variable(origin.year)) not in file.names:
+        raise InputError(_lacks(file, [weeks], years, rules))
+    span = interview_years(origin.code)
+    if origin.year == BLANK and origin.multi_year and set(span) & set(years):
+        raise InputError(
+            f"{file.path} holds the multi-year sample {origin.code} ({spans(span)}) without "
+            "MULTYEAR, so its interview years are unknown. Revise the extract at usa.ipums.org to "
+            f"add MULTYEAR, or set `exclude_samples: {[*rules.exclude_samples, origin.code]}`."
+        )
 
 
 def _split(chunk: Columns, keys: list[str]) -> Iterator[Columns]:
@@ -132,21 +164,11 @@ def _split(chunk: Columns, keys: list[str]) -> Iterator[Columns]:
         yield from _split({name: values.take(rows) for name, values in chunk.items()}, varying[1:])
 
 
-def _origin(file: ExtractFile, people: Columns, years: Sequence[int]) -> Origin:
-    final, code, interviewed = (
-        int(people[name][0]) if name in people else BLANK for name in ("YEAR", "SAMPLE", "MULTYEAR")
-    )
+def _origin(people: Columns, source: str) -> Origin:
+    final, code, interviewed = (int(people[n][0]) if n in people else BLANK for n in _DATING)
     span = interview_years(code)
     if interviewed > 0:
         # A user may have overwritten YEAR with MULTYEAR, or filled MULTYEAR in from YEAR.
         multi_year = code == BLANK or len(span) > 1 or interviewed != final
-        return Origin(interviewed, span[-1] if len(span) > 1 else final, code, multi_year)
-    if len(span) == 1:
-        return Origin(final, final, code, False)
-    if set(span) & set(years):
-        raise InputError(
-            f"{file.path} holds the multi-year sample {code} ({span[0]}-{span[-1]}) without "
-            "MULTYEAR, so its interview years are unknown. Revise the extract at usa.ipums.org to "
-            "add MULTYEAR."
-        )
-    return Origin(BLANK, final, code, True)
+        return Origin(interviewed, span[-1] if len(span) > 1 else final, code, multi_year, source)
+    return Origin(final if len(span) == 1 else BLANK, final, code, len(span) > 1, source)

@@ -1,4 +1,4 @@
-"""The record of which data a run used: checksums, prices, the citation and warnings."""
+"""The record of which data a run used: samples, checksums, prices, the citation and warnings."""
 
 import hashlib
 import json
@@ -14,6 +14,9 @@ def read_manifest(path: Path) -> dict[str, Any]:
     manifest: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
     if manifest.get("format_version") != FORMAT_VERSION:
         raise InputError(f"{path} comes from another version. Delete it and run again.")
+    # Manifests of ssubgd 0.2 lack these.
+    for key in ("samples", "missing_states"):
+        manifest.setdefault(key, [])
     return manifest
 
 

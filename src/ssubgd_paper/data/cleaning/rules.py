@@ -1,5 +1,6 @@
 """The rules that select workers and turn their answers into the study's variables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from ssubgd_paper.data.sources.codes import (
 # Why a row is dropped. It counts under the first of these that applies.
 REASONS = {
     "other_year": "the interview year is blank or in no configured sample",
+    "excluded_sample": "the sample is in exclude_samples",
     "blank": "a variable that the study needs is blank",
     "race": "RACE is not in cleaning.race",
     "age": "AGE is outside cleaning.min_age to cleaning.max_age",
@@ -29,7 +31,7 @@ REASONS = {
     "zero_weight": "PERWT is 0",
 }
 _ALWAYS = ("YEAR", "SEX", "AGE", "RACE", "EDUCD", "UHRSWORK", "INCWAGE")
-_IS_STATE = np.isin(np.arange(100), STATES)
+_IS_STATE = np.isin(np.arange(100), list(STATES))
 # IPUMS's documentation gives INCWAGE seven digits, although its files have six.
 _WIDE = 9_000_000
 
@@ -58,6 +60,7 @@ class Rules:
     deflate_by: str
     by_state: bool
     weights: bool
+    exclude_samples: Sequence[int] = ()
 
     @property
     def variables(self) -> list[str]:

@@ -1,8 +1,10 @@
-"""The IPUMS USA samples that the study can use, and which of them a configuration needs."""
+"""The census and ACS samples that the study can use, and which of them a configuration needs."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
+# The Census Bureau's own files, whose codes are known for these years.
+FIRST_PUMS_YEAR, LAST_PUMS_YEAR = 2005, 2024
 _CENSUS_RECORDS = {1980: 11_343_120, 1990: 12_500_000, 2000: 14_081_466}
 # The 2005-2009 file lacks the exact weeks that 2005 needs, and later files may not exist yet.
 _FIVE_YEAR_FINALS = range(2010, 2025)
@@ -33,8 +35,8 @@ def needed_samples(groups: Sequence[Sequence[int]], acs: str) -> list[Sample]:
         years = range(final - 4, final + 1)
         span = set(years)
         if span in pools and all(pool <= span or not pool & span for pool in pools):
-            letter, number = ("e", 5) if final <= 2013 else ("c", 3)
-            samples.append(Sample(f"us{final}{letter}", 100 * final + number, years))
+            name = f"us{final}{'e' if final <= 2013 else 'c'}"
+            samples.append(Sample(name, sample_code(final, 5), years))
             remaining -= span
     samples += [Sample(f"us{year}a", 100 * year + 1, range(year, year + 1)) for year in remaining]
     return sorted(samples, key=lambda sample: sample.code)
@@ -43,6 +45,11 @@ def needed_samples(groups: Sequence[Sequence[int]], acs: str) -> list[Sample]:
 def has_sample(year: int) -> bool:
     """Whether a census or the ACS asked about usual hours of work in this year."""
     return year in _CENSUS_RECORDS or year > 2000
+
+
+def sample_code(final: int, period: int) -> int:
+    """The SAMPLE code of the ACS file of so many years. The 3-year files ended in 2013."""
+    return 100 * final + (period if final <= 2013 else min(period, 3))
 
 
 def interview_years(code: int) -> range:

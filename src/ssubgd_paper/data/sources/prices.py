@@ -2,11 +2,12 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from ssubgd import InputError
 from ssubgd._io import TextTable, fold, listing, shorten
+from ssubgd_paper.data.sources.paths import price_file
 
 _DATES = ("observation_date", "date", "year")
 # FRED adds a suffix for a vintage or a chosen base month. Other suffixes mark rates of change.
@@ -20,8 +21,43 @@ _REMEDY = (
 _MAX_YEARLY_FACTOR = 1.25
 
 
+class Prices:
+    """The index in `path`, continued with the changes in `spare` where it has no value."""
+
+    def __init__(self, path: Path, base_year: int, spare: Path | None = None) -> None:
+        self.path, self.base_year = path, base_year
+        self._own = read_prices(path)
+        self._january = dict(self._own)
+        other = read_prices(spare) if spare and spare != path else {}
+        if common := self._own.keys() & other.keys():
+            for year in other.keys() - common:
+                link = min(common, key=lambda known: (abs(known - year), known))
+                self._january[year] = other[year] * self._own[link] / other[link]
+        self.used: dict[int, float] = {}
+
+    def require(self, years: Collection[int]) -> None:
+        wanted = {self.base_year, *years}
+        if missing := sorted(wanted - self._january.keys()):
+            listed = ", ".join(map(str, missing))
+            raise InputError(f"{self.path} has no price index for January {listed}. {_REMEDY}")
+        self.used |= {year: self._january[year] for year in wanted}
+
+    def level(self, year: int) -> float:
+        """What a dollar of the base year costs in this year's dollars."""
+        self.require([year])
+        return self._january[year] / self._january[self.base_year]
+
+    def doubts(self) -> Iterator[str]:
+        if borrowed := sorted(self.used.keys() - self._own.keys()):
+            yield (
+                f"{self.path.name} has no price index for January {', '.join(map(str, borrowed))}, "
+                "so it was continued with the package's own. That moves no premium."
+            )
+
+
 def read_prices(path: Path) -> dict[int, float]:
     """The index level in January, by year. Years without a value are left out."""
+    path = price_file(path)
     table = TextTable(path, expected=(*_DATES, "pcepi"))
     names = {fold(name): name for name in table.names}
     when = next((name for name in _DATES if name in names), None)
@@ -52,12 +88,6 @@ def read_prices(path: Path) -> dict[int, float]:
                 f"{path}: {value:g} for January {year} is not a level of one price index. {_REMEDY}"
             )
     return january
-
-
-def require_prices(path: Path, january: dict[int, float], years: Collection[int]) -> None:
-    if missing := sorted(set(years) - set(january)):
-        listed = ", ".join(map(str, missing))
-        raise InputError(f"{path} has no price index for January {listed}. {_REMEDY}")
 
 
 def _month(path: Path, date: str | float | None, by_year: bool) -> tuple[int, int]:

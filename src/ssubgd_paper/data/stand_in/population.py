@@ -51,7 +51,7 @@ _TOP_CODES = {1980: 75_000, 1990: 140_000, 2000: 175_000, 2002: 200_000}
 def draw_states(rng: np.random.Generator, rows: int) -> np.ndarray:
     """A STATEFIP for each row, sorted as in a real extract."""
     counts = rng.multinomial(rows, _RESIDENTS / _RESIDENTS.sum())
-    return np.repeat(np.array(STATES, dtype=np.int8), counts)
+    return np.repeat(np.array(list(STATES), dtype=np.int8), counts)
 
 
 def draw_people(rng: np.random.Generator, sample: Sample, year: int, state: np.ndarray) -> Columns:

@@ -7,9 +7,8 @@ from ipumspy import readers
 
 from ssubgd._base.errors import InputError
 from ssubgd_paper.data.sources.codebook import read_codebook
-from ssubgd_paper.data.sources.fixed_width import FixedWidthFile
+from ssubgd_paper.data.sources.people import open_people
 from ssubgd_paper.data.sources.prices import read_prices
-from ssubgd_paper.data.sources.tabular import TabularFile
 
 NEEDED = ["YEAR", "MULTYEAR", "SAMPLE", "SERIAL", "PERNUM", "STATEFIP", "PERWT", "SEX", "AGE"]
 NEEDED += ["RACE", "EDUCD", "WKSWORK1", "WKSWORK2", "UHRSWORK", "INCWAGE"]
@@ -37,7 +36,7 @@ def ipumspy_codebook(path):
 )
 def test_values_match_another_reader(real, folder, rows):
     path = data_file(real / folder)
-    file = FixedWidthFile(path) if ".dat" in path.name else TabularFile(path)
+    [file] = open_people(path, [], [1])
     names = [name for name in NEEDED if name in file.names]
     names = [name for name in names if name not in file.labelled(names)]
     if ".dat" in path.name:

@@ -1,0 +1,88 @@
+"""Turn the columns of a table of people into codes, or say why they hold none."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ssubgd import InputError
+from ssubgd._io import TextTable, shorten
+from ssubgd._io.tables import Table
+from ssubgd_paper.data.sources.codes import BLANK
+
+
+@dataclass(frozen=True)
+class NumberReader:
+    """`publisher` is who delivers such files, for the messages."""
+
+    path: Path
+    publisher: str
+
+    def floats(self, column: pa.Array) -> np.ndarray:
+        return column.cast(pa.float64()).to_numpy(zero_copy_only=False)
+
+    def codes(
+        self, column: pa.Array, name: str, done: int, lowest: int = 0, limit: int = 2**31
+    ) -> np.ndarray:
+        """Whole numbers, with BLANK for an empty field. `done` rows came before these."""
+        values = self.amounts(column, name, done, lowest, limit)
+        codes = values.astype(np.int32 if limit <= 2**31 else np.int64)
+        self._refuse(codes != values, values, name, done)
+        return codes
+
+    def amounts(
+        self, column: pa.Array, name: str, done: int, lowest: int = 0, limit: int = 2**31
+    ) -> np.ndarray:
+        values = self.floats(column)
+        self._refuse((values < lowest) | (values >= limit), values, name, done)
+        return np.where(np.isnan(values), BLANK, values) if column.null_count else values
+
+    def refuse_words(self, batch: pa.RecordBatch) -> None:
+        if examples := words(batch):
+            raise InputError(self.labels_message(examples))
+
+    def labels_message(self, examples: dict[str, str]) -> str:
+        listed = ", ".join(f"{name} ({shorten(label)})" for name, label in examples.items())
+        return (
+            f"{self.path} has labels or other text instead of numeric codes in {listed}. Use the "
+            f"file as {self.publisher} delivers it, or export it without value labels "
+            "(Stata: export delimited, nolabel; R: zap_labels)."
+        )
+
+    def cut_off(self, table: Table) -> Iterator[str]:
+        """An archive knows when it is cut off, but text cut in its last field still parses."""
+        if isinstance(table, TextTable) and self.path.is_file():
+            with self.path.open("rb") as file:
+                file.seek(max(file.seek(0, os.SEEK_END) - 16, 0))
+                end = file.read()
+            if re.fullmatch(rb"[\s -~]*\d", end):
+                yield (
+                    f"{self.path.name} ends without the line break that {self.publisher} writes, "
+                    "so its last value may be cut off and later rows lost. Compare it with the "
+                    "original."
+                )
+
+    def _refuse(self, wrong: np.ndarray, values: np.ndarray, name: str, done: int) -> None:
+        if wrong.any():
+            row = wrong.argmax()
+            raise InputError(
+                f"{self.path}, data row {done + row + 1:,}: {name} is {values[row]:.10g}, which is "
+                f"not one of its codes. Use the values as {self.publisher} delivers them, and "
+                "leave a missing one empty."
+            )
+
+
+def words(batch: pa.RecordBatch) -> dict[str, str]:
+    """The first value that is not a number, for each column that has one."""
+    examples = {}
+    for name, column in zip(batch.schema.names, batch.columns, strict=True):
+        if not pa.types.is_floating(column.type):
+            text = column.filter(pc.invert(pc.match_substring_regex(column, r"^-?\d+(\.\d*)?$")))
+            if len(text):
+                examples[name] = text[0].as_py()
+    return examples
