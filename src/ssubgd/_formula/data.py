@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 from ssubgd._base.errors import InputError
+from ssubgd._io.arrays import plain_column
 from ssubgd._io.columns import locate, shorten, trim
-from ssubgd._io.tables import open_table, plain_column
+from ssubgd._io.formats import open_table
 
 _QUIET_SECONDS = 1
 

@@ -15,7 +15,7 @@ from ssubgd._design.rows import Rows, RowSource
 from ssubgd._formula.data import Data
 from ssubgd._formula.model import Model, Sample
 from ssubgd._formula.parse import mentioned_names
-from ssubgd._io.text import LateWordsError
+from ssubgd._io import LateWordsError
 
 
 def predictors(formula_state: dict[str, Any], data: Any) -> tuple[Any, NDArray[np.bool_]]:

@@ -1,116 +1,102 @@
-"""Read delimited text, Parquet and Stata files through one interface."""
+"""What every kind of file or frame offers: names, batches, and what it knows of its columns."""
 
-import os
-import re
 import struct
 import weakref
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, Any, Protocol
+from typing import IO
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ssubgd._base.errors import InputError
-from ssubgd._base.files import scratch_file, write_scratch
-from ssubgd._io.columns import locate, trim
-from ssubgd._io.files import is_gzipped, open_bytes
-from ssubgd._io.text import TextTable
+from ssubgd._io.arrays import plain_column
+from ssubgd._io.files import is_packed, unpacked_copy
 
 BATCH_ROWS = 2**18
 _BATCH_CELLS = 2**22
-# Before version 13, a Stata file starts with its release, its byte order and a 1.
-_STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01")
 
 
-class Table(Protocol):
+@dataclass(frozen=True)
+class Request:
+    """The columns to read. `labels` and `text` matter where a file leaves a column's type open."""
+
+    columns: Sequence[str]
+    labels: Collection[str] | None = None  # may hold both numbers and words; None for all
+    text: Collection[str] = ()  # wanted as written, or by their value labels, and not as numbers
+    typed: bool = True  # whether to learn `Facts`, and to read text such as 2020-07-01 as a date
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What the data say of a column, beyond its values."""
+
+    levels: tuple[object, ...] | None = None  # in the order that the data state
+    ordered: bool = False
+    is_category: bool = False  # declared so, and not merely text
+    codes: str | None = None  # why its numbers look like codes, as in "has leading zeros"
+    missing_codes: Mapping[float, str] = field(default_factory=dict)  # as 999999: "N/A"
+
+
+class Table:
+    """One file, sheet or frame. Columns are found whatever their case."""
+
+    path: Path
     names: list[str]
+    index_names: Collection[str] = ()  # columns that name or number the rows
+    rows: int | None = None
+
+    def read(self, request: Request) -> Iterator[pa.RecordBatch]:
+        """Yield the columns in the types of `standard_column`."""
+        raise NotImplementedError
+
+    def facts(self, name: str, as_text: bool) -> Facts:
+        """Complete once the column has been read, though its levels are known before."""
+        return Facts()
+
+    def notes(self) -> Iterator[str]:
+        """Doubts about what has been read."""
+        return iter(())
+
+    def spellings(self, name: str) -> list[pa.Array]:
+        """How the numbers in a column of `Request.labels` were written."""
+        return []
 
     def batches(
-        self, columns: Sequence[str], labels: Collection[str] | None = None
+        self,
+        columns: Sequence[str],
+        labels: Collection[str] | None = None,
+        text: Collection[str] = (),
     ) -> Iterator[pa.RecordBatch]:
-        """Yield the columns, found whatever their case, as float64 or strings. Missing is null.
-
-        `labels` matters to text files only: see `TextTable.batches`.
-        """
-
-
-def open_table(
-    path: str | os.PathLike[str],
-    expected: Collection[str] = (),
-    *,
-    encoding: str | None = None,
-    decimal: str | None = None,
-) -> Table:
-    """Open a file, gzipped or not, by what it holds and not by its name."""
-    path = Path(path)
-    with open_bytes(path) as stream:
-        head = stream.read(16)
-    if head.startswith(b"PAR1") and not head.decode("latin-1")[:5].isprintable():
-        return ParquetTable(path)
-    if _STATA.match(head):
-        return StataTable(path)
-    return TextTable(path, expected=expected, encoding=encoding, decimal=decimal)
+        """Yield the columns as float64 or as strings. Missing is null."""
+        for batch in self.read(Request(columns, labels, text, typed=False)):
+            pairs = zip(batch.columns, columns, strict=True)
+            yield pa.record_batch([plain_column(*pair, self.path) for pair in pairs], list(columns))
 
 
-def plain_column(array: Any, name: str, source: object) -> pa.Array:
-    """A typed column as float64 or as strings, with NaN and empty text as null."""
-    if pa.types.is_dictionary(array.type):
-        array = array.dictionary.cast(pa.string()).take(array.indices)
-    kind = array.type
-    numeric = (pa.types.is_integer, pa.types.is_boolean, pa.types.is_decimal, pa.types.is_null)
-    if any(test(kind) for test in numeric):
-        return array.cast(pa.float64(), safe=False)
-    if pa.types.is_floating(kind):
-        array = array.cast(pa.float64())
-        missing = pc.is_nan(array)
-    else:
-        try:
-            array = pc.utf8_trim_whitespace(array.cast(pa.string()))
-        except pa.ArrowException:
-            raise InputError(
-                f"{source}: column {name!r} has the type {kind}. Convert it to numbers or text."
-            ) from None
-        missing = pc.equal(array, "")
-    return pc.if_else(missing, None, array) if pc.any(missing).as_py() else array
-
-
-class _BinaryTable:
-    """A format whose reader jumps about in the file, so that gzip has to be unpacked first."""
+class BinaryTable(Table):
+    """A format whose reader jumps about in the file, so that a packed one is unpacked first."""
 
     kind: str
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._unpacked: IO[bytes] | None = None
-        if is_gzipped(path):
-            self._unpacked = scratch_file()
+        self._location = path.absolute()  # Another process may work in another folder.
+        self._unpacked = unpacked_copy(path) if is_packed(path) else None
+        if self._unpacked is not None:
             weakref.finalize(self, self._unpacked.close)
-            with open_bytes(path) as stream:
-                while piece := stream.read(2**22):
-                    write_scratch(self._unpacked, piece)
-        with self._opened() as source:
-            self._stored = self._read_names(source)
-        self.names = [trim(name) for name in self._stored]
-
-    def batches(
-        self, columns: Sequence[str], labels: Collection[str] | None = None
-    ) -> Iterator[pa.RecordBatch]:
-        stored = [self._stored[i] for i in locate(columns, self.names, self.path)]
-        with self._opened() as source:
-            for batch in self._read(source, list(dict.fromkeys(stored))):
-                arrays = [plain_column(batch[name], name, self.path) for name in stored]
-                yield pa.record_batch(arrays, names=list(columns))
 
     @contextmanager
-    def _opened(self) -> Iterator[Any]:
+    def _opened(self) -> Iterator[Path | IO[bytes]]:
         if self._unpacked is not None:
             self._unpacked.seek(0)
         try:
-            yield self._unpacked or self.path
-        except InputError:
+            yield self._unpacked or self._location
+        except (InputError, MemoryError):
             raise
+        except FileNotFoundError:
+            raise InputError(f"{self._location} is gone, or this machine cannot see it.") from None
         except (ValueError, OSError, KeyError, struct.error, pa.ArrowException) as error:
             detail = " ".join(str(error).split())[:120]
             raise InputError(
@@ -118,54 +104,6 @@ class _BinaryTable:
                 "Download or copy it again."
             ) from None
 
-    def _read_names(self, source: Any) -> list[str]:
-        raise NotImplementedError
 
-    def _read(self, source: Any, columns: list[str]) -> Iterator[pa.RecordBatch]:
-        raise NotImplementedError
-
-
-class ParquetTable(_BinaryTable):
-    kind = "Parquet"
-
-    def _read_names(self, source: Any) -> list[str]:
-        import pyarrow.parquet as pq
-
-        return list(pq.read_schema(source).names)
-
-    def _read(self, source: Any, columns: list[str]) -> Iterator[pa.RecordBatch]:
-        import pyarrow.parquet as pq
-
-        rows = max(min(BATCH_ROWS, _BATCH_CELLS // len(columns)), 1)
-        # Reading through a buffer bounds the memory, however large the file's row groups are.
-        with pq.ParquetFile(source, buffer_size=2**16, pre_buffer=False) as file:
-            yield from file.iter_batches(rows, columns=columns, use_threads=False)
-
-
-class StataTable(_BinaryTable):
-    """Values come as stored: codes and not their labels, and dates as Stata's counts."""
-
-    kind = "Stata"
-
-    def _reader(self, source: Any) -> Any:
-        from pandas.io.stata import StataReader
-
-        return StataReader(
-            source, convert_dates=False, convert_categoricals=False, compression=None
-        )
-
-    def _read_names(self, source: Any) -> list[str]:
-        with self._reader(source) as reader:
-            return list(reader.variable_labels())
-
-    def _read(self, source: Any, columns: list[str]) -> Iterator[pa.RecordBatch]:
-        rows = max(min(BATCH_ROWS, _BATCH_CELLS // len(self.names)), 1)
-        with self._reader(source) as reader:
-            while True:
-                try:
-                    frame = reader.read(rows, columns=columns)
-                except StopIteration:
-                    return
-                if frame.empty:
-                    return
-                yield from pa.Table.from_pandas(frame, preserve_index=False).to_batches()
+def batch_rows(width: int) -> int:
+    return max(min(BATCH_ROWS, _BATCH_CELLS // max(width, 1)), 1)

@@ -1,6 +1,6 @@
 """The one reader of delimited text.
 
-Arrow parses each block of lines. A block that is not one clean row a line goes through the csv
+Arrow splits each block of lines. A block that is not one clean row a line goes through the csv
 module instead, which passes over blank rows and can name the line that is wrong.
 """
 
@@ -8,43 +8,47 @@ import csv
 import io
 import os
 import re
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import closing, suppress
-from dataclasses import dataclass
+from collections.abc import Collection, Generator, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from ssubgd._base.errors import InputError
-from ssubgd._io.columns import locate, shorten, trim
-from ssubgd._io.text_blocks import MAX_LINE_BYTES, line_blocks
+from ssubgd._io.columns import locate, shorten
+from ssubgd._io.tables import Facts, Request, Table
+from ssubgd._io.text_blocks import line_blocks, shows_utf8
+from ssubgd._io.text_column import TextColumn
 from ssubgd._io.text_layout import SAMPLE_LINES, detect_layout
-from ssubgd._io.text_values import MISSING, resembles_number
+from ssubgd._io.text_values import MISSING, NumberFormat, stated_format
 
 _SAMPLE_BYTES = 2**18
+_BLANKS = [word for word in MISSING if word != "NA"]  # NA may be Namibia: the column looks at it.
 _TOTAL = re.compile(rb'[\s",;|]*((grand )?totals?|sum):?["\s]*[,;|\t]', re.IGNORECASE)
-
-
-class LateWordsError(InputError):
-    """Words turned up in a column already handed out as numbers. A second reading gives text."""
+_SUMMARY = re.compile(
+    rb'(?:^|[,;|\t])[" ]*(totals?|sum|summe|gesamt|insgesamt|totale|totaal|average|mean)\b',
+    re.IGNORECASE,
+)
+# A spreadsheet labels its subtotals "Subtotal", or "East Total".
+_SUBTOTAL = re.compile(rb'(?<![Gg]rand) Total["\s]*[,;|\t]|[Ss]ub-?[Tt]otal')
 
 
 @dataclass(frozen=True)
 class _Cells:
-    """The wanted columns of a block, as float64 or as bytes, and the line of each row."""
+    """The wanted columns of a block, as text that may not be UTF-8, and the line of each row."""
 
     columns: dict[int, pa.Array]
     lines: Sequence[int]
 
 
-class TextTable:
-    """A delimited text file with a header, gzipped or not.
+class TextTable(Table):
+    """A delimited text file with a header, packed or not.
 
     `expected` names help to find the header under a title. Without `encoding` and `decimal`, both
-    are taken from the file, and a value that could be read in two ways is refused.
+    are taken from the file, and a value that could be read in two ways is refused or warned of.
     """
 
     def __init__(
@@ -54,34 +58,64 @@ class TextTable:
         expected: Collection[str] = (),
         encoding: str | None = None,
         decimal: str | None = None,
+        remembered: bool = False,
     ) -> None:
-        self.path = Path(path)
-        self._encoding = encoding
-        self._layout = detect_layout(self.path, self._first_lines(), expected, decimal)
+        self._encoding = None if remembered and encoding and shows_utf8(Path(path)) else encoding
+        self._open(Path(path), expected, stated_format(decimal), remembered)
+
+    def _open(
+        self,
+        path: Path,
+        expected: Collection[str],
+        numbers: NumberFormat | None,
+        remembered: bool = False,
+        **known: str,
+    ) -> None:
+        self.path = path
+        self._layout = detect_layout(path, self._first_lines(), expected, **known)
+        if numbers is not None and not (remembered and self._layout.numbers.certain):
+            self._layout = replace(self._layout, numbers=numbers)
         self.names = self._layout.names
-        self._words: set[int] = set()
-        self._numbers: set[int] = set()
+        self._columns: dict[int, TextColumn] = {}
+        self._summary: str | None = None  # the note on a row that sums up others
+        self._quotes_text = self._quotes_na = False
 
-    def batches(
-        self, columns: Sequence[str], labels: Collection[str] | None = None
-    ) -> Iterator[pa.RecordBatch]:
-        """Yield the columns as float64, or as strings where they hold words. Missing is null.
+    def read(self, request: Request) -> Iterator[pa.RecordBatch]:
+        positions = locate(request.columns, self.names, self.path)
+        for name, position in zip(request.columns, positions, strict=True):
+            column = TextColumn(self.path, self.names[position], self._layout.numbers)
+            self._columns.setdefault(position, column).begin(name, request)
+        distinct = sorted(set(positions))
+        for cells in self._blocks(distinct):
+            arrays = {p: self._columns[p].convert(cells.columns[p], cells.lines) for p in distinct}
+            yield pa.record_batch([arrays[p] for p in positions], names=list(request.columns))
 
-        With `labels`, only the columns named there may hold both numbers and words.
-        """
-        positions = locate(columns, self.names, self.path)
-        may_mix = {
-            position: None if labels is None else name in labels
-            for name, position in zip(columns, positions, strict=True)
-        }
-        for number, cells in enumerate(self._blocks(sorted(may_mix))):
-            arrays = {p: self._convert(cells, p, may_mix[p], late=number > 0) for p in may_mix}
-            yield pa.record_batch([arrays[p] for p in positions], names=list(columns))
+    def facts(self, name: str, as_text: bool) -> Facts:
+        column = self._column(name)
+        return Facts(codes=column.codes if column else None)
+
+    def spellings(self, name: str) -> list[pa.Array]:
+        column = self._column(name)
+        return column.spellings if column else []
+
+    def notes(self) -> Iterator[str]:
+        columns = self._columns.values()
+        yield from filter(None, [self._summary, *(column.mark_note() for column in columns)])
+        # R quotes all text and leaves a missing value bare, so its files settle what NA means.
+        if self._quotes_na or not self._quotes_text:
+            is_marker = not self._quotes_na and any(c.has_na_among_numbers for c in columns)
+            yield from filter(None, (column.na_note(is_marker) for column in columns))
+
+    def _column(self, name: str) -> TextColumn | None:
+        return self._columns.get(locate([name], self.names, self.path)[0])
+
+    def _line_blocks(self) -> Generator[bytes]:
+        return line_blocks(self.path, self._encoding)
 
     def _first_lines(self) -> list[str]:
         lines: list[str] = []
         size = 0
-        with closing(line_blocks(self.path, self._encoding)) as blocks:
+        with closing(self._line_blocks()) as blocks:
             for line in islice((x for block in blocks for x in io.BytesIO(block)), SAMPLE_LINES):
                 lines.append(line.decode(errors="replace"))
                 size += len(line)
@@ -90,8 +124,8 @@ class TextTable:
         return lines
 
     def _blocks(self, positions: list[int]) -> Iterator[_Cells]:
-        done, open_row, last_line = 0, b"", b""
-        for block in line_blocks(self.path, self._encoding):
+        done, open_row, ending = 0, b"", b""
+        for block in self._line_blocks():
             block = open_row + block
             while block and done < self._layout.header_end:
                 block, done = block[block.index(b"\n") + 1 :], done + 1
@@ -101,15 +135,37 @@ class TextTable:
                 cells, open_row = self._parse_untidy(block, lines, positions)
             done += len(lines) - open_row.count(b"\n")
             if cells.lines:
-                last_line = block[-4096:].rstrip(b"\n\t ,;|").rpartition(b"\n")[2]
-                last_number = cells.lines[-1]
+                ending, last_number = block[-(2**14) :], cells.lines[-1]
+                self._look_over(block, lines)
                 yield cells
         if open_row:
             raise self._error(
                 done + 1, "a quotation never ends. The file is cut off, or has a stray quote."
             )
-        if _TOTAL.match(last_line):
+        *others, last = ending.rstrip(b"\n\t ,;|").split(b"\n")
+        if _TOTAL.match(last):
             raise self._error(last_number, "the last row holds totals. Remove it.")
+        # A word that earlier rows have too is a category. Up to three rows may sum up the rest.
+        if _SUMMARY.search(last) and not any(map(_SUMMARY.search, others[1:-2])):
+            self._note_summary(last_number, last)
+
+    def _look_over(self, block: bytes, lines: range) -> None:
+        if b'"' in block:
+            separator = self._layout.separator.encode()
+            self._quotes_na |= b'"NA"' in block
+            self._quotes_text |= bool(re.search(rb'"[A-Za-z]+"[\n%b]' % separator, block[:4096]))
+        # The first test is quick, and a spreadsheet's first subtotal comes early.
+        found = b"otal" in block and lines[0] < 2**16 and _SUBTOTAL.search(block)
+        if found and block.count(found[0]) < len(lines) / 4:
+            start = block.rfind(b"\n", 0, found.start()) + 1
+            line = block[start : block.index(b"\n", start)]
+            self._note_summary(lines[block.count(b"\n", 0, start)], line)
+
+    def _note_summary(self, line: int, text: bytes) -> None:
+        self._summary = self._summary or (
+            f"{self.path}, line {line}: {shorten(text.decode(errors='replace'))} looks like a row "
+            "of totals or averages. If so, remove it: it was read as data."
+        )
 
     def _parse_clean(self, block: bytes, lines: range, positions: list[int]) -> _Cells | None:
         separator = self._layout.separator.encode()
@@ -117,11 +173,9 @@ class TextTable:
             last_line = block[block.rfind(b"\n", 0, -1) + 1 :]
             if last_line.count(b'"') % 2 or separator + b' "' in block:
                 return None
-        for numeric in (self._numbers - self._words, set()):
-            with suppress(pa.ArrowInvalid):
-                table = self._read_with_arrow(block, positions, numeric)
-                break
-        else:
+        try:
+            table = self._read_with_arrow(block, positions)
+        except pa.ArrowInvalid:
             return None
         if table.num_rows != len(lines):
             return None
@@ -131,7 +185,7 @@ class TextTable:
         arrays = (column.combine_chunks() for column in table.columns)
         return _Cells(dict(zip(positions, arrays, strict=True)), lines)
 
-    def _read_with_arrow(self, block: bytes, positions: list[int], numeric: set[int]) -> pa.Table:
+    def _read_with_arrow(self, block: bytes, positions: list[int]) -> pa.Table:
         # Arrow's threads abort the process if they free Python's memory while Python is exiting.
         copy = pa.allocate_buffer(len(block))
         memoryview(copy).cast("B")[:] = block
@@ -139,17 +193,16 @@ class TextTable:
             pa.BufferReader(copy),
             arrow_csv.ReadOptions(
                 column_names=[str(p) for p in range(len(self.names))],
-                block_size=MAX_LINE_BYTES + 1,
+                block_size=len(block) + 1,
+                use_threads=False,
             ),
             arrow_csv.ParseOptions(delimiter=self._layout.separator),
             arrow_csv.ConvertOptions(
                 include_columns=[str(p) for p in positions],
-                column_types={
-                    str(p): pa.float64() if p in numeric else pa.binary() for p in positions
-                },
-                null_values=MISSING,
+                column_types={str(p): pa.string() for p in positions},
+                check_utf8=False,
+                null_values=_BLANKS,
                 strings_can_be_null=True,
-                decimal_point=self._layout.numbers.decimal,
             ),
         )
 
@@ -172,7 +225,8 @@ class TextTable:
                 if "".join(row).strip():
                     if len(row) < needed or "".join(row[width:]).strip():
                         raise self._ragged(lines[used], len(row), texts[used])
-                    rows.append([row[p].encode("latin-1") for p in positions])
+                    cells = (row[p].strip(" ") for p in positions)
+                    rows.append([None if c in _BLANKS else c.encode("latin-1") for c in cells])
                     row_lines.append(lines[used])
                 used = reader.line_num
         except csv.Error as error:
@@ -183,7 +237,10 @@ class TextTable:
                     'quotation, and write a quote inside one as "".',
                 ) from None
             open_row = "".join(f"{text}\n" for text in texts[used:]).encode("latin-1")
-        arrays = (pa.array([row[i] for row in rows], pa.binary()) for i in range(len(positions)))
+        arrays = (
+            pa.array([row[i] for row in rows], pa.binary()).view(pa.string())
+            for i in range(len(positions))
+        )
         return _Cells(dict(zip(positions, arrays, strict=True)), row_lines), open_row
 
     def _ragged(self, line: int, fields: int, text: str) -> InputError:
@@ -197,75 +254,6 @@ class TextTable:
         return self._error(
             line, f"the header has {len(self.names)} fields, but {shown} has {fields}. {remedy}"
         )
-
-    def _convert(self, cells: _Cells, position: int, may_mix: bool | None, late: bool) -> pa.Array:
-        array = cells.columns[position]
-        if position not in self._words and (numbers := self._plain_numbers(array)) is not None:
-            if numbers.null_count < len(numbers):
-                self._numbers.add(position)
-            return numbers
-        encoded = array.dictionary_encode()
-        name, style = self.names[position], self._layout.numbers
-
-        def refuse(code: int, problem: str, kind: type[InputError] = InputError) -> InputError:
-            line = cells.lines[pc.index(encoded.indices, code).as_py()]
-            return kind(f"{self.path}, line {line}: column {name!r} holds {problem}")
-
-        texts: list[str | None] = []
-        for code, raw in enumerate(encoded.dictionary.to_pylist()):
-            try:
-                text = trim(raw.decode())
-            except UnicodeDecodeError:
-                raise refuse(
-                    code,
-                    f"text that is not UTF-8 ({shorten(raw.decode('cp1252', 'replace'))} in "
-                    "cp1252). Save the file as UTF-8, or give its encoding, such as cp1252.",
-                ) from None
-            texts.append(None if text in MISSING else text)
-        if position not in self._words:
-            values = [None if text is None else style.parse(text) for text in texts]
-            words = {i: t for i, t in enumerate(texts) if t is not None and values[i] is None}
-            if any(value is not None for value in values):
-                self._numbers.add(position)
-            if not words:
-                return pa.array(values, pa.float64()).take(encoded.indices)
-            code, word = next(iter(words.items()))
-            if not may_mix and style.is_ambiguous(word):
-                raise refuse(
-                    code,
-                    f"{word!r}, where {style.thousands!r} may mark decimals or thousands. State "
-                    "the decimal mark, or save the file without thousands separators.",
-                )
-            problem = f"{shorten(word)}, which is not a number. {self._remedy(word, name, may_mix)}"
-            if may_mix is False and (
-                position in self._numbers or all(map(resembles_number, words.values()))
-            ):
-                raise refuse(code, problem)
-            self._words.add(position)
-            if late:
-                raise refuse(code, problem, LateWordsError)
-        return pa.array(texts, pa.string()).take(encoded.indices)
-
-    def _plain_numbers(self, array: pa.Array) -> pa.Array | None:
-        if array.type == pa.float64():
-            return array
-        if self._layout.numbers.decimal == ",":
-            if pc.any(pc.match_substring(array, ".")).as_py():
-                return None
-            array = pc.replace_substring(array, ",", ".")
-        try:
-            return array.cast(pa.float64())
-        except pa.ArrowInvalid:
-            return None
-
-    def _remedy(self, word: str, name: str, may_mix: bool | None) -> str:
-        style = self._layout.numbers
-        if style.thousands in word and resembles_number(word):
-            return (
-                f"The decimal mark was taken to be {style.decimal!r}: state it, or mend the cell."
-            )
-        categories = f" If the values are categories, write C({name})." if may_mix is False else ""
-        return f"Write a plain number, or leave the cell empty if it is missing.{categories}"
 
     def _error(self, line: int, problem: str) -> InputError:
         return InputError(f"{self.path}, line {line}: {problem}")

@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Generator, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from ssubgd._base.errors import InputError
 from ssubgd._io.files import open_bytes
@@ -19,25 +20,48 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
+_FORMATS = "CSV, Parquet, Stata or Excel"
 _NOT_TEXT = {
     rb"(?s)PK\x03\x04.*(xl/|\[Content_Types\]|opendocument)|\xd0\xcf\x11\xe0": (
         "a spreadsheet workbook, such as Excel's. Save the sheet as CSV"
     ),
-    rb"PK\x03\x04|7z\xbc\xaf|(?s:.{257})ustar": "an archive. Unpack it and name the file inside",
-    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd": "compressed, but not with gzip. Unpack it first",
-    rb"\x1f\x8b": "gzipped twice. Unpack it once",
-    rb"\$FL[23]": "an SPSS file. Save it as CSV, Stata or Parquet",
-    rb"%PDF-": "a PDF document. Give the data as CSV, Stata or Parquet",
+    rb"PK\x03\x04|7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar": (
+        "an archive that cannot be read in place. Unpack it and name the file inside"
+    ),
+    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd": "compressed twice. Unpack it once",
+    rb"\$FL[23]": f"an SPSS file. Save it as {_FORMATS}",
+    rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": f"a SAS file. Save it as {_FORMATS}",
+    rb"RD[AX]\d\n|X\n\x00\x00\x00": f"one of R's own files. Save the table as {_FORMATS}",
+    rb"ARROW1\x00|FEA1\x00": "a Feather file. Pass pyarrow.feather.read_table(path) as the data",
+    rb"%PDF-": f"a PDF document. Give the data as {_FORMATS}",
 }
 _NOT_TABLE = {
     rb"(?i)\s*<(!doctype html|html|head|body|!--)": (
         "a web page, perhaps a login or error page saved in place of the data. Download it again"
     ),
-    rb"\s*<\?xml": "an XML document. Give the data as CSV, Stata or Parquet",
-    rb'\s*(\[\s*)?\{\s*"': "JSON. Give the data as CSV, Stata or Parquet",
+    rb"\s*<\?xml": f"an XML document. Give the data as {_FORMATS}",
+    rb'\s*(\[\s*)?\{\s*"': f"JSON. Give the data as {_FORMATS}",
     rb"version https://git-lfs": "a Git LFS pointer. Fetch the data with 'git lfs pull'",
-    rb"([^\x00]*\x00){3}": "neither text nor a format that can be read. Give CSV, Stata or Parquet",
+    rb"([^\x00]*\x00){3}": f"neither text nor a format that can be read. Give {_FORMATS}",
 }
+
+
+class TextOptions(NamedTuple):
+    """What the user states about text files. What is `remembered` was stated for other files."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    remembered: bool = False
+
+
+def shows_utf8(path: Path) -> bool:
+    """Whether the first text beyond ASCII is UTF-8 or UTF-16, as a code page's hardly ever is."""
+    try:
+        block = next((block for block in line_blocks(path, None) if not block.isascii()), b"")
+        block.decode()
+    except (UnicodeError, InputError):
+        return False
+    return True
 
 
 def line_blocks(path: Path, encoding: str | None) -> Generator[bytes]:

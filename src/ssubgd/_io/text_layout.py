@@ -24,7 +24,7 @@ class Layout:
     separator: str
     names: list[str]
     header_end: int  # lines up to and including the header
-    numbers: NumberFormat
+    numbers: NumberFormat  # as far as the first lines show it
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class _Record:
 
 
 def detect_layout(
-    path: Path, lines: list[str], expected: Collection[str], decimal: str | None
+    path: Path, lines: list[str], expected: Collection[str], separators: str = _SEPARATORS
 ) -> Layout:
     """Try each separator, and keep the one under which the header and the rows agree best."""
     wanted = {fold(name) for name in expected}
@@ -42,7 +42,7 @@ def detect_layout(
     declared = re.fullmatch(r'"?sep=([\t;|,])"?\s*', lines[0]) if lines else None
     if declared:
         lines = ["\n", *lines[1:]]
-    for separator in declared[1] if declared else _SEPARATORS:
+    for separator in declared[1] if declared else separators:
         if records := _records(lines, separator):
             records = records[_header_position(records, wanted) :]
             width = len(records[0].cells)
@@ -53,7 +53,7 @@ def detect_layout(
     if best is None:
         raise InputError(f"{path} is empty. It needs a header line and rows of data.")
     (matches, several, _), separator, (header, *rows) = best
-    if not several and not declared:
+    if not several and not declared and len(separators) > 1:
         separator = ";" if any("," in row.cells[0] for row in rows) else ","
     names = [trim(cell) for cell in header.cells]
     if len(names) > MAX_COLUMNS:
@@ -61,12 +61,16 @@ def detect_layout(
             f"{path} has {len(names):,} columns, above the limit of {MAX_COLUMNS:,}. "
             "Save only the columns that you need."
         )
+    if not several and not matches and len(wanted & {fold(w) for w in names[0].split()}) > 1:
+        raise InputError(
+            f"{path} has only spaces between its columns. Save it with commas or tabs."
+        )
     if not matches and all(re.fullmatch(r"[-+.,\deE]*\d|", name) for name in names):
         raise InputError(f"{path} has no header. Add a first line that names the columns.")
     if _has_row_numbers(len(names), rows):
         names.insert(0, "")
     cells = [cell.strip() for row in rows for cell in row.cells][:_SAMPLE_CELLS]
-    return Layout(separator, names, header.end, detect_format(cells, separator, decimal))
+    return Layout(separator, names, header.end, detect_format(cells, separator))
 
 
 def _records(lines: list[str], separator: str) -> list[_Record]:

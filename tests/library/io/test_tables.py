@@ -7,8 +7,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from ssubgd._base.errors import InputError
+from ssubgd._io import open_table
 from ssubgd._io import tables as _tables
-from ssubgd._io.tables import open_table
 
 FRAME = pd.DataFrame(
     {

@@ -7,8 +7,8 @@ import pyarrow as pa
 import pytest
 
 from ssubgd._base.errors import InputError
+from ssubgd._io import LateWordsError, TextTable
 from ssubgd._io import text_blocks as _text_blocks
-from ssubgd._io.text import LateWordsError, TextTable
 
 CLEAN = 'wage,age,place\n1234.5,31,Québec\n0.25,,"Lyon, Rhône"\n-7,45,\n'
 VALUES = {
@@ -107,7 +107,7 @@ REFUSED = {
     "stray quote": (lines(HEADER, '1,2,"Lyon', *ROWS), "line 2: the quotes do not pair up"),
     "code page": (CLEAN.encode("cp1252"), "line 2: column 'place'.*'Québec' in cp1252"),
     "dirty cell": (CLEAN + "#DIV/0!,1,a\n", "line 5: column 'wage' holds '#DIV/0!'"),
-    "units": (lines(HEADER, "$12,1,a", "$13,2,b"), r"line 2: column 'wage' holds '\$12'"),
+    "units": (lines(HEADER, "12 kg,1,a", "13 kg,2,b"), "line 2: column .wage. holds .12 kg"),
     "comma either way": (lines(HEADER, "5,1,a", '"1,234",2,b'), "line 3.*decimals or thousands"),
     "point either way": ("wage;age;place\n1.234;1;a\n", "line 2.*decimals or thousands"),
     "both marks": (SEMICOLONS + "1.5;1;a\n", "line 5.*'1.5'.*decimal mark was taken to be ','"),
