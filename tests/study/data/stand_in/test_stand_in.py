@@ -133,3 +133,15 @@ def test_samples_supply_each_year_once(groups, names):
 def test_years_before_1980_are_refused(generate):
     with pytest.raises(InputError, match="starts in 1980"):
         generate([[1970]], 0.001)
+
+
+def test_the_planted_premiums_have_the_direction_of_the_papers_but_not_its_numbers(project):
+    paper = pd.read_csv(project / "data/published/premiums.csv").query("grouping == 'five_year'")
+    paper["planted"] = [
+        planted_premiums(int(row.sample[:4]), row.tau)[row.premium] for row in paper.itertuples()
+    ]
+    opposed = paper[paper.planted * paper.estimate <= 0]
+    assert opposed[["sample", "tau"]].to_numpy().tolist() == [["1980", 0.1]]
+    premiums = paper.query("premium != 'difference'")
+    assert (premiums.groupby(["premium", "tau"]).planted.diff().dropna() > 0).all()
+    assert (premiums.planted - premiums.estimate).abs().median() > 0.04
