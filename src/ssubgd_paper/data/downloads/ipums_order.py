@@ -4,7 +4,6 @@ import hashlib
 import json
 import logging
 import os
-import sys
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -160,5 +159,4 @@ def _wait(client: Client, number: int, minutes: float) -> dict[str, Any]:
 
 
 def _report(progress: str) -> None:
-    log.info("%s", progress)
-    print(progress, file=sys.stderr, flush=True)
+    log.info("%s", progress, extra={"progress": (0, 0)})

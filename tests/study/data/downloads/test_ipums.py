@@ -15,7 +15,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from ssubgd._base.errors import InputError
-from ssubgd_paper.data.downloads import ipums_api as api
+from ssubgd_paper.data.downloads import transfer
 from ssubgd_paper.data.downloads.ipums_order import extract_definition, fetch_extract
 
 KEY = "made-up-key-0123456789"
@@ -108,7 +108,7 @@ def ipums(stand_in, monkeypatch):
 @pytest.fixture
 def pauses(monkeypatch):
     taken = []
-    monkeypatch.setattr(api.time, "sleep", taken.append)
+    monkeypatch.setattr(transfer.time, "sleep", taken.append)
     return taken
 
 
@@ -189,7 +189,7 @@ def test_unusable_keys(fetch, ipums, monkeypatch, key, message):
 @pytest.mark.parametrize(("fault", "pause"), [(429, 7), (503, 1), ("hang", 1)])
 def test_passing_faults_are_retried(fetch, ipums, pauses, monkeypatch, kind, fault, pause):
     if fault == "hang":
-        monkeypatch.setattr(api, "TIMEOUT_SECONDS", 0.5)
+        monkeypatch.setattr(transfer, "TIMEOUT_SECONDS", 0.5)
     ipums.faults[kind] = [fault]
     fetch()
     assert (pauses[0], len(ipums.orders)) == (pause, 1)
@@ -199,7 +199,7 @@ def test_an_order_whose_answer_is_lost_is_not_repeated(fetch, ipums):
     ipums.faults["order"] = ["lose the answer"]
     fetch()
     assert len(ipums.orders) == 1
-    ipums.faults.update(order=["lose the answer"], list=[503] * api.ATTEMPTS)
+    ipums.faults.update(order=["lose the answer"], list=[503] * transfer.ATTEMPTS)
     with pytest.raises(InputError, match=r"may have arrived.*extract_number"):
         fetch(groups=[[2018]])
     assert len(ipums.orders) == 2
@@ -216,9 +216,9 @@ def test_a_refused_order_gives_the_reason(fetch, ipums):
     ("kind", "faults", "message", "orders"),
     [
         ("status", ["queued"], "still queued", 1),
-        ("status", [503] * api.ATTEMPTS, r"failed 6 times \(HTTP 503\)", 1),
-        ("data", ["corrupt"] * api.ATTEMPTS, "sha256", 1),
-        ("data", ["cut"] * api.ATTEMPTS, "cut off", 1),
+        ("status", [503] * transfer.ATTEMPTS, r"failed 6 times \(HTTP 503\)", 1),
+        ("data", ["corrupt"] * transfer.ATTEMPTS, "sha256", 1),
+        ("data", ["cut"] * transfer.ATTEMPTS, "cut off", 1),
         ("status", ["canceled"], "was canceled", 2),
         ("status", ["failed"], "1 failed", 2),
         ("status", ["expired"], "has expired", 2),
