@@ -121,15 +121,16 @@ class Dataset:
         labels: Collection[str] = (),
         text: Collection[str] = (),
         threads: int | None = 1,
+        ids: Collection[str] = (),
     ) -> Generator[Batch]:
-        """The columns' rows, in order. `labels` and `text` are those of `Request`.
+        """The columns' rows, in order. `labels`, `text` and `ids` are those of `Request`.
 
         After a `LateWordsError`, read again: the column in question is then text.
         """
         self._text = {*text, *self._kept_apart}
         for source in self._sources:
             locate(columns, [*source.table.names, *self._keys], self._subject(source))
-        batches = self._read(Request(list(dict.fromkeys(columns)), set(labels), self._text))
+        batches = self._read(Request(list(dict.fromkeys(columns)), set(labels), self._text, ids))
         is_alone = (threads or os.cpu_count()) == 1 or not self.is_files
         return batches if is_alone else read_ahead(batches)
 
@@ -189,7 +190,7 @@ class Dataset:
             is_small = (table.rows or 0) < _TOTALS_UP_TO and (self.rows or 0) < _TOTALS_UP_TO
             for batch in _read_or_count(table, replace(request, columns=stored)):
                 if is_small:
-                    totals.add(batch.select(stored))
+                    totals.add(batch.select([name for name in stored if name not in request.ids]))
                 arrays = {name: batch[name] for name in stored}
                 arrays |= {name: self._in_stated_order(name, arrays[name]) for name in stating}
                 arrays |= {k: repeated(keys[k], source.file, len(batch)) for k in keys}
@@ -243,4 +244,4 @@ def _read_or_count(table: Table, request: Request) -> Generator[pa.RecordBatch]:
         yield pa.record_batch([pa.nulls(table.rows)], names=[""])
     else:
         last = [name for name in table.names if name][-1:]
-        yield from table.read(Request(last, text=last, typed=False))
+        yield from table.read(Request(last, ids=last, typed=False))

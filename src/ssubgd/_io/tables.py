@@ -25,6 +25,7 @@ class Request:
     columns: Sequence[str]
     labels: Collection[str] | None = None  # may hold both numbers and words; None for all
     text: Collection[str] = ()  # wanted as written, or by their value labels, and not as numbers
+    ids: Collection[str] = ()  # from a text file, plain strings as written; otherwise as stored
     typed: bool = True  # whether to learn `Facts`, and to read text such as 2020-07-01 as a date
 
 

@@ -49,6 +49,7 @@ class TextColumn:
     def begin(self, name: str, request: Request) -> None:
         self._may_mix = None if request.labels is None else name in request.labels
         self._as_text, self._typed = name in request.text, request.typed
+        self._is_id = name in request.ids
         self._given: pa.DataType | None = None  # the type of the values handed out so far
         self.spellings = []
 
@@ -57,6 +58,8 @@ class TextColumn:
         if pc.any(is_na := pc.equal(cells, "NA")).as_py():
             self._first_na = self._first_na or lines[pc.index(is_na, True).as_py()]
             cells = pc.if_else(is_na, None, cells)
+        if self._is_id:
+            return self._as_written(cells)
         array = self._plain_numbers(cells) if self._is_numeric else None
         if array is None:
             self._found = cells.view(pa.binary()).dictionary_encode()
@@ -97,6 +100,16 @@ class TextColumn:
             f"{style.parse(text):g}, but {style.decimal!r} may mark thousands and not decimals. "
             f"State the decimal mark: {style.thousands!r} for thousands, {style.decimal!r} to keep."
         )
+
+    def _as_written(self, cells: pa.Array) -> pa.Array:
+        """Identifiers may be many, so plain ones are not looked at one by one."""
+        if not pc.all(pc.string_is_ascii(cells)).as_py():
+            self._found = cells.view(pa.binary()).dictionary_encode()
+            cells = pa.array(self._decoded(), pa.string()).take(self._found.indices)
+        cells = pc.ascii_trim_whitespace(cells)
+        if self._first_na and pc.any(pc.ascii_is_alpha(cells)).as_py():
+            self._has_words = self._has_other_than_dates = self._has_capitals = True
+        return pc.if_else(pc.is_in(cells, pa.array(MISSING)), None, cells)
 
     def _plain_numbers(self, cells: pa.Array) -> pa.Array | None:
         """The quick way, for cells that Arrow can convert."""

@@ -131,6 +131,7 @@ def test_codes_in_text():
     assert values(data, "zip", labels=["zip"]) == [2139, 10027]
     assert data.facts("zip").codes == "has leading zeros, as in '02139'"
     assert values(data, "zip", text=["zip"]) == ["02139", "10027"]
+    assert values(data, "zip", ids=["zip"]) == ["02139", "10027"]
     assert values(data, "id", labels=["id"]) == [BIG, BIG + 1]
     assert values(data, "long", labels=["long"]) == [f"{BIG}00", f"{BIG}01"]
 
