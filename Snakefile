@@ -17,9 +17,18 @@ include: "workflow/rules/report.smk"
 rule all:
     default_target: True
     input:
+        all_estimates(NEW_YEARS),
+        PUMS_OUTPUTS,
+        all_estimates(MAIN),
         EMPIRICAL_OUTPUTS,
         SIMULATION_OUTPUTS,
         REPORT_OUTPUTS,
+
+
+rule pums:
+    input:
+        all_estimates(NEW_YEARS),
+        PUMS_OUTPUTS,
 
 
 rule empirical:
@@ -32,3 +41,18 @@ rule simulation:
     input:
         SIMULATION_OUTPUTS,
         f"{OUT}/provenance_simulation.json",
+
+
+# Single steps of the main study. A rule that serves both studies cannot itself be a target.
+for target, source in {
+    "clean": rules.clean_workers,
+    "wage_tables": rules.study_tables,
+    "wage_figures": rules.study_figures,
+    **{f"collect_{table}": getattr(rules, f"tabulate_{table}") for table in COLLECTED},
+}.items():
+
+    rule:
+        name:
+            target
+        input:
+            expand(source.output, study=MAIN),

@@ -8,11 +8,22 @@ run: null
 # Every random number derives from this seed and the identity of its job.
 seed: 20240101
 
-# IPUMS USA files: .dat with its .xml beside it, .csv, .dta or .parquet, gzipped or not.
+# The data for the paper's samples: the authors' data.zip; IPUMS USA files (.dat with its .xml
+# beside it, .csv, .dta or .parquet, gzipped or not); or the Census Bureau's PUMS person files.
 # Empty: the synthetic stand-in, or a download if ipums_api asks for one.
 extract: []
-# A FRED download of the monthly PCEPI series. null: data/published/pcepi_january.csv.
+# IPUMS SAMPLE codes to leave out, such as 201301. estimates/cleaning.csv counts their rows.
+exclude_samples: []
+# A FRED download of the monthly PCEPI series. null: the one in the authors' archive if that is
+# the extract, else data/published/pcepi_january.csv.
 prices: null
+
+# The new years, from the Census Bureau's own 1-year files. Each is a sample of its own in
+# results/<run>/pums/, cleaned and fitted with the settings below.
+pums:
+  years: [2024]             # 2024 ships with the package, less California and Texas. []: none
+  download: false           # true: fetch the complete files, 0.6 GB each, into data/raw/pums/
+  base_url: https://www2.census.gov/programs-surveys/acs
 
 # Each sample pools the respondents interviewed in its years, with a dummy for each later year.
 samples:
@@ -26,7 +37,7 @@ samples:
 single_years: [2005, 2010, 2015]
 # age, state or both. Both adds their products. Every control is also interacted with sex.
 controls: [age, state]
-# true: weight every person by PERWT. The paper does not.
+# true: weight every person by PERWT or PWGTP. The paper does not.
 weights: false
 
 # The defaults are the rules that produced the paper's Table 4.
@@ -80,7 +91,9 @@ simulation:
   bootstrap_draws: 1000
   # authors: start at zero, a = 0.667, standardised regressors. matched: S-subGD's start and step.
   sgd_bootstrap: authors
-  qr_engine: auto           # r (quantreg), python, or auto: R where it works
+  # auto: R times QR where it works, and our exact solver gives its coverage and length.
+  # r (quantreg) or python: that one does both.
+  qr_engine: auto
   timing_threads: 1         # threads for every method in the timed runs
   # For one estimation; a method over either shows as NA. null: from the preset.
   budget_seconds: null

@@ -18,7 +18,7 @@ from ssubgd._onepass.paper import PaperPath
 from ssubgd_paper.baselines import random_scaling
 from ssubgd_paper.data.cleaning.clean import clean
 from ssubgd_paper.data.stand_in.write import write_stand_in
-from ssubgd_paper.empirical.one_pass import one_pass, shuffled
+from ssubgd_paper.empirical.refits import bare_pass, shuffled
 from ssubgd_paper.empirical.warm_start import warm_start
 from ssubgd_paper.simulation.draws import SimulatedRows, generator
 
@@ -67,7 +67,7 @@ def census(n: int, sfn: dict[str, Any]) -> Iterator[Ratio]:
 
     def nine_quantiles() -> None:
         start = warm_start(rows, NINE.tolist(), seed=0)
-        one_pass(shuffled(rows, seed=0), start.tau, start.coef, start.gamma0)
+        bare_pass(shuffled(rows, seed=0), start.tau, start.coef, start.gamma0, 0.501)
 
     nine, exact = medians(nine_quantiles, lambda: solve_exact(rows, 0.5))
     losses = check_loss(rows, solve_exact(rows, 0.5).coef), sfn.get("check_loss", np.nan)

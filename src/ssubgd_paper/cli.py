@@ -1,6 +1,7 @@
 """The command `ssubgd replicate`, which runs the study's workflow."""
 
 import json
+import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ _PATH_SETTINGS = ("extract", "prices")
 _EXAMPLES = """\b
 Examples:
   ssubgd replicate --directory out
+  ssubgd replicate --directory out pums
   ssubgd replicate --directory out --cores 2 --config preset=desktop
   ssubgd replicate --directory out empirical --configfile my.yaml
 """
@@ -34,12 +36,13 @@ Examples:
 def replicate(directory: Path, arguments: tuple[str, ...]) -> None:
     """Run the replication of Lee, Liao, Seo and Shin.
 
-    Other arguments go to Snakemake: a target (all, empirical, simulation), --cores (all, unless
-    given), --configfile, --config, --dry-run and so on. Relative paths, also those of `extract`
-    and `prices` in a config file, start from the current folder.
+    Other arguments go to Snakemake: a target (all, pums, empirical, simulation), --cores (all,
+    unless given), --configfile, --config, --dry-run, --verbose and so on. Relative paths, also
+    those of `extract` and `prices` in a config file, start from the current folder.
     """
     from snakemake import cli
-    from snakemake.exceptions import print_exception
+
+    from ssubgd_paper import launch
 
     project = project_folder()
     fixed = ["--snakefile", str(project / "Snakefile"), "--directory", str(directory.absolute())]
@@ -47,23 +50,15 @@ def replicate(directory: Path, arguments: tuple[str, ...]) -> None:
     # Snakemake would answer a mistyped option with two screens of usage.
     checker = cli.get_argument_parser()
     checker.error = click.get_current_context().fail
-    try:
-        typed = checker.parse_args(given)
-        paths = _absolute_paths(_read_configs(typed.configfile) | cli.parse_config(typed.config))
-        parser, options = cli.parse_args(given)
-    except (ValueError, cli.CliException) as error:
-        raise InputError(str(error)) from None
-    options.config = [*(options.config or []), *paths] or None
+    checker.parse_args(given)
+    parser, options = launch.parse(given)
+    options.config += _absolute_paths(
+        _read_configs(options.configfile) | cli.parse_config(options.config)
+    )
     is_local = options.executor in (None, "local")
     if is_local and options.cores is None and options.jobs is None:
         options.cores = cli.parse_cores("all")
-    directory.mkdir(parents=True, exist_ok=True)
-    try:
-        succeeded = cli.args_to_api(options, parser)
-    except Exception as error:
-        print_exception(error)
-        succeeded = False
-    sys.exit(0 if succeeded else 1)
+    sys.exit(0 if launch.execute(parser, options) else 1)
 
 
 def project_folder() -> Path:
@@ -94,8 +89,6 @@ def _read_configs(files: list[Path]) -> dict[str, Any]:
 
     merged: dict[str, Any] = {}
     for file in files:
-        if not file.is_file():
-            raise InputError(f"{file}: no such config file. Targets go before --configfile.")
         try:
             merged |= load_configfile(file)
         except WorkflowError as error:
@@ -110,7 +103,15 @@ def _absolute_paths(settings: dict[str, Any]) -> list[str]:
         value = settings.get(key)
         names: list[Any] = value if isinstance(value, list) else [value]
         if names and all(isinstance(name, str) and name for name in names):
-            paths = [str(Path(name).expanduser().absolute()) for name in names]
+            paths = [str(_located(name)) for name in names]
             absolute = paths if isinstance(value, list) else paths[0]
             entries.append(f"{key}={json.dumps(absolute, ensure_ascii=False)}")
     return entries
+
+
+def _located(name: str) -> Path:
+    """A Census file that the current folder lacks is among the working folder's downloads."""
+    from ssubgd_paper.inputs import release_at
+
+    path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path's own raises for an unknown user)
+    return path if release_at(path) and not path.exists() else path.absolute()

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,18 +12,24 @@ import yaml
 from jsonschema import Draft202012Validator, ValidationError
 
 from ssubgd import InputError
+from ssubgd_paper.config_files import TEXT_KEYS
 
 Config = dict[str, Any]
 
 # YAML 1.1 reads 1e5 as text, and Snakemake does so with every value in --config 'a={b: 1}'.
 _NUMBER = re.compile(r"\d+(\.\d*)?([eE][-+]?\d+)?")
 _WORDS = {"true": True, "false": False}
-_TEXT_KEYS = {"run", "label", "extract", "prices"}
+# Snakemake takes {name} and <name> in a path for placeholders.
+PLACEHOLDER = re.compile(r"[{}]|<[a-z][a-z0-9_]*>")
+_NOT_IN_A_NAME = re.compile(r"[/\\\x00-\x1f]")
+_LONGEST_NAME = 255
 
 
 def resolve(config: Config, project: Path) -> Config:
     """The complete, checked settings. `config` is config.yaml with the user's keys merged in."""
-    config = _plain(config)
+    config, defaults = _plain(config), _read(project / "config.yaml")
+    # A section whose lines are all commented out changes nothing.
+    config |= {k: v for k, v in defaults.items() if isinstance(v, dict) and config[k] is None}
     presets = {path.stem: path for path in sorted((project / "workflow/presets").glob("*.yaml"))}
     if str(config["preset"]) not in presets:
         raise InputError(f"Unknown preset {config['preset']!r}. Use one of {', '.join(presets)}.")
@@ -50,7 +57,7 @@ def _read(path: Path) -> Config:
 def _plain(value: Any) -> Any:
     """A copy in plain types, where a whole number is an int however it was written."""
     if isinstance(value, dict):
-        return {key: item if key in _TEXT_KEYS else _plain(item) for key, item in value.items()}
+        return {key: item if key in TEXT_KEYS else _plain(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_plain(item) for item in value]
     if isinstance(value, str):
@@ -61,22 +68,30 @@ def _plain(value: Any) -> Any:
 
 
 def _accept_shorthand(config: Config) -> None:
-    """YAML reads `run: 2021` and `label: 2021` as numbers, and one file needs no list."""
+    """YAML reads `run: 2021` and `label: 2021` as numbers, and one value needs no list."""
     if config["run"] is None:
-        config["run"] = config["preset"]
+        # results/reference holds the results that ship with the project.
+        config["run"] = "reference_run" if config["preset"] == "reference" else config["preset"]
     if type(config["run"]) is int:
         config["run"] = str(config["run"])
     if config["extract"] is None or isinstance(config["extract"], str):
         config["extract"] = [config["extract"]] if config["extract"] else []
+    lists = [(config, "single_years"), (config, "exclude_samples"), (config, "controls")]
+    lists += [(config["pums"], "years"), (config["estimation"], "quantiles")]
+    lists += [(config["cleaning"], "race")]
     for sample in config["samples"] if isinstance(config["samples"], list) else []:
         if isinstance(sample, dict) and type(sample.get("label")) is int:
             sample["label"] = str(sample["label"])
+        lists.append((sample, "years"))
+    for section, key in lists:
+        if isinstance(section, dict) and type(section.get(key)) in (int, float, str):
+            section[key] = [section[key]]
 
 
 def _explain(error: ValidationError) -> Iterator[str]:
     where = ".".join(map(str, error.absolute_path))
     if error.validator != "additionalProperties":
-        yield f"{where}: {error.message}"
+        yield f"{where}: {error.message}{_advice(error)}"
         return
     schema: Any = error.schema
     settings: Any = error.instance
@@ -87,9 +102,34 @@ def _explain(error: ValidationError) -> Iterator[str]:
         yield f"unknown key '{f'{where}.' if where else ''}{key}'. {advice}"
 
 
+def _advice(error: ValidationError) -> str:
+    value, where = error.instance, list(error.absolute_path)
+    if isinstance(value, str) and re.fullmatch(r"\d{4}\s*(-|\u2013|\.\.|to)\s*\d{2,4}", value):
+        return ". List every year, as in [2001, 2002, 2003]."
+    if isinstance(value, str) and re.fullmatch(r"[\d.,%]+", value):
+        return ". Write a number with a decimal point and no other sign, as in 0.95 or 100000."
+    if error.validator == "exclusiveMaximum" and {"quantiles", "level", "tau"} & set(where):
+        return ". Write a share between 0 and 1, as in 0.5."
+    if where == ["pums"]:
+        return ". To leave out the new years, write `pums: {years: []}`."
+    if value is None and error.validator_value == "array":
+        return ". For none, write []."
+    return ". Give it a value, or remove its line." if value is None else ""
+
+
+def _can_name_a_folder(name: str) -> bool:
+    try:
+        size = len(os.fsencode(name))
+    except UnicodeEncodeError:
+        return False
+    is_taken = name.strip().lower() in {"", ".", "..", "reference"}
+    is_odd = PLACEHOLDER.search(name) or _NOT_IN_A_NAME.search(name)
+    return size <= _LONGEST_NAME and not is_taken and not is_odd
+
+
 def _conflicts(config: Config) -> Iterator[str]:
     run = config["run"]
-    if run in {".", "..", "reference"} or any(char in run for char in "/\\{}\n"):
+    if not _can_name_a_folder(run):
         yield f"run: {run!r} cannot name a folder in results/. Choose another name."
     labels = [sample["label"] for sample in config["samples"]]
     for label in sorted({label for label in labels if labels.count(label) > 1}):

@@ -6,6 +6,7 @@ from snakemake.utils import update_config
 
 from ssubgd import InputError
 from ssubgd_paper.configuration import resolve
+from ssubgd_paper.inputs import find_inputs
 
 PROJECT = Path(__file__).parents[2]
 
@@ -27,6 +28,42 @@ def test_shorthand_is_accepted():
     config = settings("{run: 2021, extract: a.csv, samples: [{label: 2021, years: [2021]}]}")
     assert (config["run"], config["extract"]) == ("2021", ["a.csv"])
     assert config["samples"][0]["label"] == "2021"
+
+
+def test_one_value_needs_no_list_and_an_empty_section_changes_nothing():
+    config = settings("{pums: {years: 2023}, exclude_samples: 201301, cleaning: null}")
+    assert (config["pums"]["years"], config["exclude_samples"]) == ([2023], [201301])
+    assert config["cleaning"] == settings("{}")["cleaning"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("extract: [absent.csv]", "absent.csv does not exist in .*Correct `extract`"),
+        ("prices: absent.csv", "Correct `prices`"),
+        ("extract: ['*.csv']", "Name each file"),
+        ("extract: [a<b>.csv]", "extract: .*Rename it"),
+        ("extract: [data/raw/pums/2010_5-year/csv_pus.zip]", "download: true.*2010/5-Year"),
+        ("extract: [data/raw/pums/2006_5-year/csv_pus.zip]", "No 5-year Census PUMS file of 2006"),
+        ("pums: {years: [2023]}", "pums.years asks for 2023"),
+    ],
+)
+def test_a_file_that_cannot_be_had_is_named(text, message, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match=message):
+        find_inputs(settings(text), PROJECT)
+
+
+def test_only_absent_files_are_downloaded(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    assert not find_inputs(settings("{}"), PROJECT).downloads
+    saved = Path("data/raw/pums/2023_1-year/csv_pus.zip")
+    saved.parent.mkdir(parents=True)
+    saved.touch()
+    text = "extract: data/raw/pums/2010_5-year/csv_pus.zip\n"
+    text += "pums: {years: [2023, 2024], download: true}"
+    inputs = find_inputs(settings(text), PROJECT)
+    assert inputs.downloads == [(2010, 5), (2024, 1)] and saved in inputs.new_years
 
 
 def test_numbers_in_scientific_notation_are_numbers():
@@ -56,7 +93,15 @@ def test_nested_values_from_the_command_line_get_their_types():
         ("preset: fast", "desktop, paper, quick"),
         ("stand_in: 3", "stand_in: 3 is not of type 'object'"),
         ("run: ../elsewhere", "cannot name a folder"),
-        ("run: reference", "cannot name a folder"),
+        ("run: Reference", "cannot name a folder"),
+        ("run: a<b>c", "run: 'a<b>c' cannot name a folder"),
+        (f"run: {'x' * 300}", "cannot name a folder"),
+        ("single_years: [2001-2005]", "List every year"),
+        ("estimation: {level: 95%}", "with a decimal point"),
+        ("estimation: {level: 95}", "a share between 0 and 1"),
+        ("pums: false", r"write `pums: \{years: \[\]\}`"),
+        ("pums: {year: 2024}", "Did you mean 'years'"),
+        ("single_years:", r"For none, write \[\]"),
         ("samples: [{label: a, years: [2001]}, {label: a, years: [2002]}]", "used twice"),
         ("{extract: [a], ipums_api: {submit: true}}", "Keep one of the two"),
     ],

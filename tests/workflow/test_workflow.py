@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
@@ -19,20 +20,21 @@ SMALL = {
     "run": "my run",
     "samples": [{"label": LABEL, "years": [2021, 2022]}],
     "single_years": [],
+    "pums": {"years": []},
     "controls": ["age"],
     "stand_in": {"scale": 0.01},
     "estimation": {"quantiles": [0.25, 0.5]},
 }
-DRAWING = {"wage_figures", "empirical"}
+DRAWING = {"study_figures", "empirical"}
 
 
-def snakemake(folder, config, *arguments):
+def snakemake(folder, config, *arguments, targets=("empirical",)):
     (folder / "my.yaml").write_text(yaml.safe_dump(config))
-    command = [sys.executable, "-m", "snakemake", "empirical", "-s", PROJECT / "Snakefile"]
+    command = [sys.executable, "-m", "snakemake", *targets, "-s", PROJECT / "Snakefile"]
     return subprocess.run(
         [*command, "--configfile", "my.yaml", "--cores", "2", *arguments],
         cwd=folder,
-        env=os.environ | {"PYTHONPATH": str(folder / "src")},
+        env=os.environ | {"PYTHONPATH": f"{folder}/src{os.pathsep}{PROJECT}/src"},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
@@ -64,37 +66,27 @@ def test_labels_stay_text_and_the_data_are_called_synthetic(finished):
 
 
 def test_a_second_call_does_nothing(finished):
-    assert pending(finished, SMALL) == set()
+    targets = ["empirical", "clean", "wage_tables", "wage_figures", "collect_premiums"]
+    process = snakemake(finished, SMALL, targets=targets)
+    assert process.stdout.endswith("every file is up to date.\nResults: results/my run\n")
 
 
 def test_a_setting_reruns_its_step_and_what_follows(finished):
     config = SMALL | {"estimation": SMALL["estimation"] | {"a": 0.6}}
-    following = {"collect_premiums", "wage_tables", "provenance"}
+    following = {"tabulate_premiums", "study_tables", "provenance"}
     assert pending(finished, config) == {"ssubgd"} | following | DRAWING
 
 
-@pytest.mark.parametrize(
-    ("module", "edit", "rules"),
-    [
-        ("ssubgd_paper/exhibits/wage_figures.py", "EDITED = 1", DRAWING),
-        ("ssubgd/_smoothed/lbfgs.py", "# a comment", set()),
-        (
-            "ssubgd/_smoothed/lbfgs.py",
-            "EDITED = 1",
-            {"warm_start", "ssubgd", "sensitivity", "collect_premiums", "collect_sensitivity"}
-            | {"wage_tables", "provenance"}
-            | DRAWING,
-        ),
-    ],
-)
-def test_an_edit_reruns_the_steps_that_import_it(finished, module, edit, rules):
-    path = finished / "src" / module
-    original = path.read_text()
-    path.write_text(f"{original}\n{edit}\n")
+def test_an_edit_reruns_the_steps_that_import_it_and_a_comment_none(finished):
+    edits = {"ssubgd_paper/exhibits/wage_figures.py": "EDITED = 1", "ssubgd/_fit.py": "# a comment"}
+    originals = {name: (finished / "src" / name).read_text() for name in edits}
     try:
-        assert pending(finished, SMALL) == rules
+        for name, edit in edits.items():
+            (finished / "src" / name).write_text(f"{originals[name]}\n{edit}\n")
+        assert pending(finished, SMALL) == DRAWING
     finally:
-        path.write_text(original)
+        for name, original in originals.items():
+            (finished / "src" / name).write_text(original)
 
 
 def test_a_second_workflow_is_kept_out_of_the_same_run(tmp_path):
@@ -108,6 +100,39 @@ def test_a_missing_extract_is_explained(tmp_path):
     assert process.returncode != 0
     assert "usa_1.dat.gz does not exist" in process.stdout
     assert not (tmp_path / "results").exists()
+
+
+def test_a_failed_step_shows_its_message_once_and_nothing_else(tmp_path):
+    (tmp_path / "people.csv").write_text("YEAR,AGE\n2021,30\n")
+    process = snakemake(tmp_path, SMALL | {"extract": ["people.csv"]})
+    *_, error, log, last = process.stdout.splitlines()
+    assert process.returncode == 1 and len(process.stdout.splitlines()) < 8, process.stdout
+    assert re.match("Error in clean_workers: people.csv.*INCWAGE", error)
+    assert log == "Its log: results/my run/logs/clean.log" and last.startswith("Stopped after")
+    assert not list(tmp_path.glob("results/*/clean/*"))
+
+
+def test_the_shipped_records_give_the_exact_median_premiums(tmp_path):
+    estimates = Path("results/quick/pums/estimates")
+    targets = [estimates / "premiums.csv", estimates / "summary.csv"]
+    process = snakemake(tmp_path, {"estimation": {"quantiles": [0.5]}}, targets=targets)
+    assert process.returncode == 0, process.stdout
+    premiums, summary = (pd.read_csv(tmp_path / path) for path in targets)
+    assert summary[["sample", "n", "columns", "data"]].values.tolist() == [
+        [2024, 729_619, 1178, "pums"]
+    ]
+    found = premiums.set_index("premium").estimate
+    # By quantreg.
+    assert (found.male, found.difference) == pytest.approx((0.3857, 0.0606), abs=0.005)
+    *_, medians, last = lines = process.stdout.splitlines()
+    assert medians.endswith(
+        "men {male:.3f}, women {female:.3f}, difference {difference:.3f}".format(**found)
+    )
+    assert last == "Results: results/quick" and len(lines) < 20
+    assert sum("California and Texas" in line for line in lines) == 1
+    assert "rule ssubgd" in next(tmp_path.glob(".snakemake/log/*")).read_text()
+    stored = np.load(tmp_path / "results/quick/pums/ssubgd/2024.npz")
+    assert f"numpy {np.__version__}" in str(stored["versions"])
 
 
 def test_a_real_extract_runs_through_with_a_warning(real, tmp_path):

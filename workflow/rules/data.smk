@@ -1,30 +1,21 @@
 # From an extract, real or synthetic, to the cleaned workers.
 
-from ssubgd_paper.data.sources.paths import find_codebook
+from ssubgd_paper.inputs import find_inputs
 
-# The years that each sample pools, without labels or order, which do not bear on the data.
-POOLS = sorted(sorted(sample["years"]) for sample in SETTINGS["samples"])
-YEAR_GROUPS = POOLS + [[year] for year in sorted(SETTINGS["single_years"])]
-BY_STATE = "state" in SETTINGS["controls"]
+YEARS = STUDIES[MAIN].years
+YEAR_GROUPS = STUDIES[MAIN].pools + [[year] for year in sorted(SETTINGS["single_years"])]
 API = SETTINGS["ipums_api"]
 STAND_IN, DOWNLOAD = f"{OUT}/extract/synthetic", f"{OUT}/extract/ipums"
 
-if SETTINGS["extract"]:
-    EXTRACT = [str(Path(name).expanduser()) for name in SETTINGS["extract"]]
-    CODEBOOKS = [str(path) for name in EXTRACT if (path := find_codebook(Path(name)))]
+with plain_errors():
+    INPUTS = find_inputs(SETTINGS, PROJECT)
+
+if INPUTS.extract:
+    EXTRACT, CODEBOOKS = INPUTS.extract, INPUTS.codebooks
 elif API["submit"] or API["extract_number"]:
     EXTRACT, CODEBOOKS = [f"{DOWNLOAD}.dat.gz"], [f"{DOWNLOAD}.xml"]
 else:
     EXTRACT, CODEBOOKS = [f"{STAND_IN}.dat.gz"], [f"{STAND_IN}.xml"]
-PRICES = str(Path(SETTINGS["prices"] or PUBLISHED / "pcepi_january.csv").expanduser())
-
-for name in [*EXTRACT, PRICES]:
-    if "{" in name:
-        raise WorkflowError(f"{name}: Snakemake takes braces for wildcards. Rename the file.")
-
-for name in [*(EXTRACT if SETTINGS["extract"] else []), PRICES]:
-    if not Path(name).exists():
-        raise WorkflowError(f"{name} does not exist in {Path.cwd()}. Correct the configuration.")
 
 
 rule stand_in:
@@ -69,27 +60,50 @@ rule download:
         RUN_STEP
 
 
-rule clean:
+for release in INPUTS.downloads:
+
+    rule:
+        name:
+            f"download_pums_{release.year}_{release.period}"
+        output:
+            data=str(release.path),
+        log:
+            f"{OUT}/logs/download_pums_{release.year}_{release.period}.log",
+        localrule: True
+        params:
+            step=step(
+                "ssubgd_paper.data.downloads.pums:fetch",
+                base_url=SETTINGS["pums"]["base_url"],
+                **release._asdict(),
+            ),
+            files=files,
+        shell:
+            RUN_STEP
+
+
+rule clean_workers:
     input:
-        extract=EXTRACT,
-        _codebooks=CODEBOOKS,
-        prices=PRICES,
+        extract=lambda w: list(map(str, EXTRACT if w.study == MAIN else INPUTS.new_years)),
+        _codebooks=lambda w: [str(path) for path in CODEBOOKS if w.study == MAIN],
+        prices=str(INPUTS.prices),
+        spare_prices=str(INPUTS.shipped_prices),
     output:
-        workers=f"{OUT}/clean/workers.parquet",
-        counts=f"{OUT}/estimates/cleaning.csv",
-        manifest=f"{OUT}/clean/manifest.json",
+        workers=f"{STUDY}/clean/workers.parquet",
+        counts=f"{STUDY}/estimates/cleaning.csv",
+        manifest=f"{STUDY}/clean/manifest.json",
     log:
-        f"{OUT}/logs/clean.log",
+        f"{STUDY}/logs/clean.log",
     resources:
-        mem_mb=1000 + 50 * len(YEARS),
-        runtime=10 + 3 * len(YEARS),
+        mem_mb=lambda w: 1000 + 50 * len(STUDIES[w.study].years),
+        runtime=lambda w: 10 + 3 * len(STUDIES[w.study].years),
     params:
         step=step(
             "ssubgd_paper.data.cleaning.clean:clean",
-            years=YEARS,
+            years=lambda w: STUDIES[w.study].years,
             cleaning=SETTINGS["cleaning"],
-            by_state=BY_STATE,
-            weighted_pools=POOLS if SETTINGS["weights"] else [],
+            by_state="state" in SETTINGS["controls"],
+            weighted_pools=lambda w: STUDIES[w.study].pools if SETTINGS["weights"] else [],
+            exclude_samples=lambda w: SETTINGS["exclude_samples"] if w.study == MAIN else [],
         ),
         files=files,
     shell:

@@ -1,10 +1,6 @@
-# From the cleaned workers to the estimates files. Samples with the same years share their fits.
+# From the cleaned workers to the estimates files, for each study and each of its samples.
 
-from ssubgd_paper.empirical.samples import list_samples
-
-SAMPLES = list_samples(SETTINGS["samples"], SETTINGS["single_years"])
-POOLED_SAMPLES = [sample for sample in SAMPLES if sample["grouping"] == "five_year"]
-SAMPLE_YEARS = {sample["key"]: sample["years"] for sample in SAMPLES}
+SAMPLE_YEARS = {s["key"]: s["years"] for study in STUDIES.values() for s in study.samples}
 ESTIMATION, CLEANING = SETTINGS["estimation"], SETTINGS["cleaning"]
 QUANTILES = sorted(ESTIMATION["quantiles"])
 AGE_GROUPS = list(
@@ -18,37 +14,39 @@ IS_PLANTED_MODEL = (
     and set(AGE_GROUPS) == set(range(18, 66, 4))
     and CLEANING["college_educd"] == 65
 )
-DESIGN, MANIFEST = f"{OUT}/design/{{sample}}.npz", f"{OUT}/clean/manifest.json"
+WORKERS, DESIGN = f"{STUDY}/clean/workers.parquet", f"{STUDY}/design/{{sample}}.npz"
+# Jobs side by side use the cores best. Threads only fill those that the samples leave idle.
+FIT_THREADS = min(4, max(1, (workflow.resource_settings.cores or 1) // len(SAMPLE_YEARS)))
 
 
-def sample_files(folder, samples=SAMPLES):
-    return [f"{OUT}/{folder}/{sample['key']}.npz" for sample in samples]
+def sample_years(wildcards):
+    return SAMPLE_YEARS[wildcards.sample]
 
 
-def sample_memory(bytes_a_row):
+def sample_memory(bytes_per_row):
     """In MB. A census has up to 5 million workers, and a year of the ACS 1 million."""
 
     def memory(wildcards):
-        millions = sum(5 if year <= 2000 else 1 for year in SAMPLE_YEARS[wildcards.sample])
-        return 500 + bytes_a_row * millions
+        millions = sum(5 if year <= 2000 else 1 for year in sample_years(wildcards))
+        return 500 + bytes_per_row * millions
 
     return memory
 
 
 rule design:
     input:
-        workers=f"{OUT}/clean/workers.parquet",
+        workers=WORKERS,
     output:
         design=DESIGN,
     log:
-        f"{OUT}/logs/design/{{sample}}.log",
+        f"{STUDY}/logs/design/{{sample}}.log",
     resources:
         mem_mb=sample_memory(150),
         runtime=10,
     params:
         step=step(
             "ssubgd_paper.empirical.design:write_design",
-            years=lambda wildcards: SAMPLE_YEARS[wildcards.sample],
+            years=sample_years,
             controls=sorted(SETTINGS["controls"]),
             age_groups=AGE_GROUPS,
         ),
@@ -61,9 +59,9 @@ rule warm_start:
     input:
         design=DESIGN,
     output:
-        start=f"{OUT}/warm_start/{{sample}}.npz",
+        start=f"{STUDY}/warm_start/{{sample}}.npz",
     log:
-        f"{OUT}/logs/warm_start/{{sample}}.log",
+        f"{STUDY}/logs/warm_start/{{sample}}.log",
     resources:
         mem_mb=sample_memory(100),
         runtime=5 + len(QUANTILES) // 4,
@@ -82,13 +80,14 @@ rule warm_start:
 rule ssubgd:
     input:
         design=DESIGN,
-        start=f"{OUT}/warm_start/{{sample}}.npz",
+        start=f"{STUDY}/warm_start/{{sample}}.npz",
     output:
-        fit=f"{OUT}/ssubgd/{{sample}}.npz",
+        fit=f"{STUDY}/ssubgd/{{sample}}.npz",
     log:
-        f"{OUT}/logs/ssubgd/{{sample}}.log",
+        f"{STUDY}/logs/ssubgd/{{sample}}.log",
+    threads: FIT_THREADS
     resources:
-        mem_mb=sample_memory(100),
+        mem_mb=sample_memory(250),
         runtime=5 + len(QUANTILES) // 4,
     params:
         step=step("ssubgd_paper.empirical.one_pass:write_fit", a=ESTIMATION["a"], **DRAWS),
@@ -101,9 +100,9 @@ rule sensitivity:
     input:
         design=DESIGN,
     output:
-        fits=f"{OUT}/sensitivity/{{sample}}.npz",
+        fits=f"{STUDY}/sensitivity/{{sample}}.npz",
     log:
-        f"{OUT}/logs/sensitivity/{{sample}}.log",
+        f"{STUDY}/logs/sensitivity/{{sample}}.log",
     resources:
         mem_mb=sample_memory(100),
         runtime=5 + ESTIMATION["sensitivity"]["count"] // 4,
@@ -123,9 +122,9 @@ rule row_orders:
     input:
         design=DESIGN,
     output:
-        fits=f"{OUT}/row_orders/{{sample}}.npz",
+        fits=f"{STUDY}/row_orders/{{sample}}.npz",
     log:
-        f"{OUT}/logs/row_orders/{{sample}}.log",
+        f"{STUDY}/logs/row_orders/{{sample}}.log",
     resources:
         mem_mb=sample_memory(100),
         runtime=5 + ESTIMATION["row_orders"] * len(QUANTILES) // 10,
@@ -147,9 +146,9 @@ rule exact:
     input:
         design=DESIGN,
     output:
-        fit=f"{OUT}/exact/{{sample}}.npz",
+        fit=f"{STUDY}/exact/{{sample}}.npz",
     log:
-        f"{OUT}/logs/exact/{{sample}}.log",
+        f"{STUDY}/logs/exact/{{sample}}.log",
     resources:
         mem_mb=sample_memory(200),
         runtime=5 + len(QUANTILES),
@@ -160,85 +159,77 @@ rule exact:
         RUN_STEP
 
 
-rule collect_summary:
+rule smoothed:
     input:
-        manifest=MANIFEST,
-        designs=sample_files("design"),
+        workers=WORKERS,
+        design=DESIGN,
     output:
-        summary=f"{OUT}/estimates/summary.csv",
+        fit=f"{STUDY}/smoothed/{{sample}}.npz",
     log:
-        f"{OUT}/logs/collect/summary.log",
-    localrule: True
-    params:
-        step=step("ssubgd_paper.empirical.collect:write_summary", samples=SAMPLES),
-        files=files,
-    shell:
-        RUN_STEP
-
-
-rule collect_premiums:
-    input:
-        manifest=MANIFEST,
-        designs=sample_files("design"),
-        fits=sample_files("ssubgd"),
-    output:
-        premiums=f"{OUT}/estimates/premiums.csv",
-    log:
-        f"{OUT}/logs/collect/premiums.log",
-    localrule: True
+        f"{STUDY}/logs/smoothed/{{sample}}.log",
+    threads: FIT_THREADS
+    resources:
+        mem_mb=lambda w: 1500 + sample_memory(300)(w),
+        runtime=5 + 2 * len(QUANTILES),
     params:
         step=step(
-            "ssubgd_paper.empirical.collect:write_premiums",
-            samples=SAMPLES,
-            level=ESTIMATION["level"],
-            is_planted_model=IS_PLANTED_MODEL,
+            "ssubgd_paper.empirical.smoothed:write_smoothed",
+            years=sample_years,
+            quantiles=QUANTILES,
         ),
         files=files,
     shell:
         RUN_STEP
 
 
-rule collect_homogeneity:
-    input:
-        manifest=MANIFEST,
-        designs=sample_files("design"),
-        fits=sample_files("ssubgd"),
-        exact_fits=sample_files("exact"),
-    output:
-        table=f"{OUT}/estimates/homogeneity.csv",
-    log:
-        f"{OUT}/logs/collect/homogeneity.log",
-    localrule: True
-    params:
-        step=step("ssubgd_paper.empirical.collect:write_homogeneity", samples=SAMPLES),
-        files=files,
-    shell:
-        RUN_STEP
+def members(table):
+    """The samples in a table. The step's sensitivity is not shown for the supplement's."""
+    return lambda w: getattr(
+        STUDIES[w.study], "configured" if table == "sensitivity" else "samples"
+    )
 
 
-for stage, members in {
-    "sensitivity": POOLED_SAMPLES,
-    "row_orders": SAMPLES,
-    "exact": SAMPLES,
-}.items():
+def written_by(rule_name, table):
+    return lambda w: STUDIES[w.study].files(rule_name, members(table)(w))
+
+
+LEVEL = {"level": ESTIMATION["level"]}
+TRUTH = LEVEL | {"is_planted_model": IS_PLANTED_MODEL}
+# For each estimates file: the rules whose fits it reads, and its settings.
+COLLECTED = {
+    "summary": ({}, {}),
+    "premiums": ({"fits": "ssubgd"}, TRUTH),
+    "sensitivity": ({"fits": "sensitivity"}, LEVEL),
+    "row_orders": ({"fits": "row_orders"}, LEVEL),
+    "exact": ({"fits": "exact"}, LEVEL),
+    "homogeneity": ({"fits": "ssubgd", "exact_fits": "exact"}, {}),
+    "smoothed": ({"fits": "smoothed"}, TRUTH),
+}
+
+
+def all_estimates(study):
+    return [f"{OUT}{study}/estimates/{table}.csv" for table in list(COLLECTED)[:-1] if study in STUDIES]
+
+
+for table, (reads, settings) in COLLECTED.items():
+    TESTS = {"tests": f"{STUDY}/estimates/smoothed_tests.csv"} if table == "smoothed" else {}
 
     rule:
         name:
-            f"collect_{stage}"
+            f"tabulate_{table}"
         input:
-            manifest=MANIFEST,
-            designs=sample_files("design", members),
-            fits=sample_files(stage, members),
+            **{name: written_by(rule_name, table) for name, rule_name in reads.items()},
+            manifest=f"{STUDY}/clean/manifest.json",
+            designs=written_by("design", table),
         output:
-            table=f"{OUT}/estimates/{stage}.csv",
+            **TESTS,
+            table=f"{STUDY}/estimates/{table}.csv",
         log:
-            f"{OUT}/logs/collect/{stage}.log",
+            f"{STUDY}/logs/collect/{table}.log",
         localrule: True
         params:
             step=step(
-                f"ssubgd_paper.empirical.collect:write_{stage}",
-                samples=members,
-                level=ESTIMATION["level"],
+                f"ssubgd_paper.empirical.collect:write_{table}", samples=members(table), **settings
             ),
             files=files,
         shell:

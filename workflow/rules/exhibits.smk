@@ -1,7 +1,7 @@
 # The paper's 18 tables and 8 figures. They read estimates only, so redrawing refits nothing.
 
-WAGE_TABLES = [f"{OUT}/tables/table_{n:02}" for n in [4, 5, *range(12, 19)]]
-WAGE_FIGURES = [f"{OUT}/figures/figure_{n:02}" for n in range(3, 9)]
+WAGE_TABLES = [f"{STUDY}/tables/table_{n:02}" for n in [4, 5, *range(12, 19)]]
+WAGE_FIGURES = [f"{STUDY}/figures/figure_{n:02}" for n in range(3, 9)]
 SIMULATION_TABLES = [f"{OUT}/tables/table_{n:02}" for n in [1, 2, 3, *range(6, 12)]]
 SIMULATION_FIGURES = [f"{OUT}/figures/figure_{n:02}" for n in [1, 2]]
 
@@ -10,15 +10,15 @@ def estimates_files(*names):
     return [f"{OUT}/estimates/{name}.csv" for name in names]
 
 
-rule wage_tables:
+rule study_tables:
     input:
-        summary=f"{OUT}/estimates/summary.csv",
-        premiums=f"{OUT}/estimates/premiums.csv",
+        summary=f"{STUDY}/estimates/summary.csv",
+        premiums=f"{STUDY}/estimates/premiums.csv",
     output:
         csv=[f"{stem}.csv" for stem in WAGE_TABLES],
         tex=[f"{stem}.tex" for stem in WAGE_TABLES],
     log:
-        f"{OUT}/logs/wage_tables.log",
+        f"{STUDY}/logs/wage_tables.log",
     localrule: True
     params:
         step=step(
@@ -29,16 +29,16 @@ rule wage_tables:
         RUN_STEP
 
 
-rule wage_figures:
+rule study_figures:
     input:
-        summary=f"{OUT}/estimates/summary.csv",
-        premiums=f"{OUT}/estimates/premiums.csv",
-        sensitivity=f"{OUT}/estimates/sensitivity.csv",
+        summary=f"{STUDY}/estimates/summary.csv",
+        premiums=f"{STUDY}/estimates/premiums.csv",
+        sensitivity=f"{STUDY}/estimates/sensitivity.csv",
     output:
         pdf=[f"{stem}.pdf" for stem in WAGE_FIGURES],
         png=[f"{stem}.png" for stem in WAGE_FIGURES],
     log:
-        f"{OUT}/logs/wage_figures.log",
+        f"{STUDY}/logs/wage_figures.log",
     localrule: True
     params:
         step=step(
@@ -87,7 +87,9 @@ rule simulation_figures:
 
 WAGE_ESTIMATES = estimates_files("summary", "premiums", "sensitivity", "cleaning")
 SIMULATION_ESTIMATES = estimates_files("simulation", "growth")
-EMPIRICAL_OUTPUTS = [*WAGE_ESTIMATES, *rules.wage_tables.output, *rules.wage_figures.output]
+WAGE_EXHIBITS = [*rules.study_tables.output, *rules.study_figures.output]
+EMPIRICAL_OUTPUTS = [*WAGE_ESTIMATES, *expand(WAGE_EXHIBITS, study=MAIN)]
+PUMS_OUTPUTS = expand(WAGE_EXHIBITS, study=NEW_YEARS) if HAS_PUMS else []
 SIMULATION_OUTPUTS = [
     *SIMULATION_ESTIMATES,
     *rules.simulation_tables.output,

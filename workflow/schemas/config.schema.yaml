@@ -17,6 +17,14 @@ properties:
   run: {type: string, minLength: 1}
   seed: {$ref: "#/$defs/count"}
   extract: {type: array, uniqueItems: true, items: {type: string, minLength: 1}}
+  exclude_samples: {type: array, uniqueItems: true, items: {$ref: "#/$defs/positive_count"}}
+  pums:
+    type: object
+    additionalProperties: false
+    properties:
+      years: {$ref: "#/$defs/years"}
+      download: {type: boolean}
+      base_url: {type: string, minLength: 1}
   prices: {type: [string, "null"], minLength: 1}
   samples:
     type: array

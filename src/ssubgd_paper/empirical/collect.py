@@ -7,19 +7,16 @@ import csv
 import logging
 from collections.abc import Iterator
 from pathlib import Path
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from ssubgd._base import atomic_path
-from ssubgd._inference import t_quantile, t_two_sided_p, wald_p
+from ssubgd._inference import Law, Normal, RandomScaling, Student
 from ssubgd_paper.data.cleaning.manifest import read_manifest
 from ssubgd_paper.data.stand_in.planted import planted_premiums
-from ssubgd_paper.empirical import premiums as inference
-from ssubgd_paper.empirical.model import CONTRASTS, PREMIUMS
-from ssubgd_paper.empirical.premiums import Record
+from ssubgd_paper.empirical.model import PREMIUMS
+from ssubgd_paper.empirical.premiums import Premium, Record, intervals, premiums_of
 from ssubgd_paper.empirical.samples import Sample
 from ssubgd_paper.empirical.store import load_arrays
 from ssubgd_paper.estimates_format import ESTIMATES_VERSION
@@ -31,25 +28,33 @@ _ROWS_A_COLUMN = 500
 _ROWS = 100_000
 _SHARES = ("female", "educ", "educ_male", "educ_female")
 _INTERVAL = "tau premium estimate conf_low conf_high"
+_PREMIUMS = f"grouping sample {_INTERVAL} seconds p_value level planted"
+_TEST = "statistic restrictions p_value"
+
+Fit = dict[str, Any]
 
 
-def write_summary(
-    manifest: Path, designs: list[Path], summary: Path, samples: list[Sample]
-) -> None:
+def write_summary(manifest: Path, designs: list[Path], table: Path, samples: list[Sample]) -> None:
     records, warned = [], set()
+    # That the stand-in is small is no news. Its exhibits still say so.
+    is_synthetic = read_manifest(manifest)["data"] == "synthetic"
     for sample, path in zip(samples, designs, strict=True):
-        design = load_arrays(path, "n", "shape", "shares", "identified")
+        design = load_arrays(path, "n", "shape", "shares", "identified", "heaped")
         n, columns = int(design["n"]), int(design["shape"][1])
         warning = sample_warning(n, columns, design["identified"])
         if warning and sample["key"] not in warned:
-            logger.warning("Sample %s: %s", sample["label"], warning)
+            say = logger.info if is_synthetic else logger.warning
+            say("Sample %s: %s", sample["label"], warning)
             warned.add(sample["key"])
         shares = dict(zip(_SHARES, design["shares"], strict=True))
         years = " ".join(map(str, sample["years"]))
         more = {"n": n, "years": years, "columns": columns, "warning": warning}
-        records.append(_heading(sample) | shares | more)
+        records.append(_heading(sample) | shares | more | {"heaped": design.get("heaped")})
     _write(
-        summary, f"grouping sample n {' '.join(_SHARES)} years columns warning", records, manifest
+        table,
+        f"grouping sample n {' '.join(_SHARES)} years columns warning heaped",
+        records,
+        manifest,
     )
 
 
@@ -67,23 +72,55 @@ def write_premiums(
     manifest: Path,
     designs: list[Path],
     fits: list[Path],
-    premiums: Path,
+    table: Path,
     samples: list[Sample],
     level: float,
     is_planted_model: bool,
 ) -> None:
     has_truth = is_planted_model and read_manifest(manifest)["data"] == "synthetic"
-    critical, records = t_quantile((1 + level) / 2), []
-    for sample, fit, identified in _load(samples, designs, fits):
-        found = fit["estimates"], fit["variance"], identified
-        for k, scale, record in inference.intervals(fit["tau"], *found, critical):
-            p_value = float(t_two_sided_p(record["estimate"] / scale))
-            planted = _planted(sample, record["tau"], record["premium"]) if has_truth else np.nan
-            more = {"seconds": fit["seconds"][k], "p_value": p_value, "planted": planted}
-            records.append(_heading(sample) | record | more | {"level": level})
-    _write(
-        premiums, f"grouping sample {_INTERVAL} seconds p_value level planted", records, manifest
-    )
+    records = [
+        _heading(sample)
+        | record
+        | _significance(sample, record, premium, k, level, has_truth)
+        | {"seconds": fit["seconds"][k], "warning": fit.get("warning")}
+        for sample, fit in _load(samples, designs, fits)
+        for k, premium, record in intervals(fit["tau"], _premiums(fit, RandomScaling()), level)
+    ]
+    _write(table, f"{_PREMIUMS} warning", records, manifest)
+
+
+def write_smoothed(
+    manifest: Path,
+    designs: list[Path],
+    fits: list[Path],
+    table: Path,
+    tests: Path,
+    samples: list[Sample],
+    level: float,
+    is_planted_model: bool,
+) -> None:
+    has_truth = is_planted_model and read_manifest(manifest)["data"] == "synthetic"
+    records, tested = [], []
+    for sample, fit in _load(samples, designs, fits):
+        for v, variance in enumerate(fit["sampling"]):
+            heading = _heading(sample) | {"variance": variance}
+            about = {name: fit[name][v] for name in ("seconds", "weighted", "design", "warning")}
+            premiums = _premiums(fit, Student(n) if (n := int(fit["degrees"][v])) else Normal(), v)
+            bands = {premium.name: premium.band(level) for premium in premiums}
+            for k, premium, record in intervals(fit["tau"], premiums, level):
+                estimate, half = record["estimate"], bands[premium.name][k]
+                record |= _significance(sample, record, premium, k, level, has_truth)
+                record |= {"bandwidth": fit["bandwidth"][v, k], "std_error": premium.scales[k]}
+                record |= {"band_low": estimate - half, "band_high": estimate + half}
+                records.append(heading | record | about)
+            tested += [
+                heading | {"premium": premium.name, "hypothesis": name} | premium.test(name)
+                for premium in premiums
+                for name in ["zero", "constant"][: len(fit["tau"])]
+            ]
+    more = "bandwidth variance weighted design std_error band_low band_high warning"
+    _write(table, f"{_PREMIUMS} {more}", records, manifest)
+    _write(tests, f"grouping sample variance premium hypothesis {_TEST}", tested, manifest)
 
 
 def write_homogeneity(
@@ -96,22 +133,19 @@ def write_homogeneity(
 ) -> None:
     """Test by random scaling and, as that rejects too often here, by the exact fit's sandwich."""
     records = []
-    for (sample, fit, identified), path in zip(
-        _load(samples, designs, fits), exact_fits, strict=True
+    for (sample, fit), (_, exact) in zip(
+        _load(samples, designs, fits), _load(samples, designs, exact_fits), strict=True
     ):
-        both, q = (fit, load_arrays(path)), len(fit["tau"]) - 1
-        for premium, contrast, is_known in zip(PREMIUMS, CONTRASTS, identified, strict=True):
-            record = _heading(sample) | {"premium": premium, "restrictions": q}
-            if q and is_known:
-                ours, exact = (
-                    inference.homogeneity_statistic(one["estimates"], one["variance"], contrast)
-                    for one in both
-                )
-                record |= {"statistic": ours, "p_value": wald_p(ours, q)}
-                record |= {"exact_statistic": exact, "exact_p_value": special.chdtrc(q, exact)}
-            records += [record] if q else []
-    tests = "statistic restrictions p_value exact_statistic exact_p_value"
-    _write(table, f"grouping sample premium {tests}", records, manifest)
+        pairs = zip(_premiums(fit, RandomScaling()), _premiums(exact, Normal()), strict=True)
+        for ours, check in pairs if len(fit["tau"]) > 1 else ():
+            second = {f"exact_{name}": value for name, value in check.test("constant").items()}
+            del second["exact_restrictions"]
+            records.append(
+                _heading(sample) | {"premium": ours.name} | ours.test("constant") | second
+            )
+    _write(
+        table, f"grouping sample premium {_TEST} exact_statistic exact_p_value", records, manifest
+    )
 
 
 def write_sensitivity(
@@ -124,8 +158,8 @@ def write_sensitivity(
 ) -> None:
     records = [
         {"sample": sample["label"], "a": fit["a"][refit]} | record
-        for sample, fit, identified in _load(samples, designs, fits)
-        for refit, record in _refits(fit, identified, level)
+        for sample, fit in _load(samples, designs, fits)
+        for refit, record in _refits(fit, level)
     ]
     _write(table, "sample tau a premium estimate conf_low conf_high", records, manifest)
 
@@ -140,8 +174,8 @@ def write_row_orders(
 ) -> None:
     records = [
         _heading(sample) | {"order": refit + 1} | record
-        for sample, fit, identified in _load(samples, designs, fits)
-        for refit, record in _refits(fit, identified, level)
+        for sample, fit in _load(samples, designs, fits)
+        for refit, record in _refits(fit, level)
     ]
     _write(table, f"grouping sample order {_INTERVAL}", records, manifest)
 
@@ -154,34 +188,42 @@ def write_exact(
     samples: list[Sample],
     level: float,
 ) -> None:
-    critical, records = NormalDist().inv_cdf((1 + level) / 2), []
     details = "seconds loss gap density warning"
-    for sample, fit, identified in _load(samples, designs, fits):
-        found = fit["tau"], fit["estimates"], fit["variance"], identified
-        for k, scale, record in inference.intervals(*found, critical):
-            more = {name: fit[name][k] for name in details.split()}
-            records.append(_heading(sample) | record | {"std_error": scale} | more)
+    records = [
+        _heading(sample)
+        | record
+        | {"std_error": premium.scales[k]}
+        | {name: fit[name][k] for name in details.split()}
+        for sample, fit in _load(samples, designs, fits)
+        for k, premium, record in intervals(fit["tau"], _premiums(fit, Normal()), level)
+    ]
     _write(table, f"grouping sample {_INTERVAL} std_error {details}", records, manifest)
 
 
 def _load(
     samples: list[Sample], designs: list[Path], fits: list[Path]
-) -> Iterator[tuple[Sample, dict[str, Any], np.ndarray]]:
+) -> Iterator[tuple[Sample, Fit]]:
     for sample, design, fit in zip(samples, designs, fits, strict=True):
-        yield sample, load_arrays(fit), load_arrays(design, "identified")["identified"]
+        yield sample, load_arrays(fit) | load_arrays(design, "identified")
 
 
-def _refits(
-    fit: dict[str, Any], identified: np.ndarray, level: float
-) -> Iterator[tuple[int, Record]]:
-    critical = t_quantile((1 + level) / 2)
-    for refit, (estimates, variance) in enumerate(
-        zip(fit["estimates"], fit["variance"], strict=True)
-    ):
-        for _, _, record in inference.intervals(
-            fit["tau"], estimates, variance, identified, critical
-        ):
+def _premiums(fit: Fit, law: Law, which: int | tuple[()] = ()) -> list[Premium]:
+    """The premiums of a file's one fit, or of the fit at `which`."""
+    return premiums_of(fit["estimates"][which], fit["variance"][which], fit["identified"], law)
+
+
+def _refits(fit: Fit, level: float) -> Iterator[tuple[int, Record]]:
+    for refit in range(len(fit["estimates"])):
+        for _, _, record in intervals(fit["tau"], _premiums(fit, RandomScaling(), refit), level):
             yield refit, record
+
+
+def _significance(
+    sample: Sample, record: Record, premium: Premium, k: int, level: float, has_truth: bool
+) -> Record:
+    p_value = float(premium.law.two_sided_p(premium.estimates[k] / premium.scales[k]))
+    planted = _planted(sample, record["tau"], premium.name) if has_truth else np.nan
+    return {"p_value": p_value, "level": level, "planted": planted}
 
 
 def _planted(sample: Sample, tau: float, premium: str) -> float:

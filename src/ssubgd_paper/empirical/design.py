@@ -40,7 +40,8 @@ def write_design(
         )
     logger.info("%d rows, %d distinct, %d columns", rows.n, rows.X.shape[0], rows.d)
     shares = _shares(people["female"] == 1, people["educ"] == 1, rows.weights)
-    save_design(design, rows, names=names, n=rows.n, shares=shares, identified=identified)
+    about = {"n": rows.n, "shares": shares, "heaped": heaped_share(people)}
+    save_design(design, rows, names=names, identified=identified, **about)
 
 
 def build_design(
@@ -84,6 +85,15 @@ def identified_premiums(rows: Rows) -> NDArray[np.bool_]:
     contrasts = np.zeros((len(CONTRASTS), rows.d))
     contrasts[:, TARGETS] = CONTRASTS
     return Basis(rows.X).identifies(contrasts)
+
+
+def heaped_share(workers: Workers) -> float:
+    """The share of workers whose weekly wage is that of one in 1,000 or more of their year's."""
+    heaped = 0
+    for year in np.unique(workers["year"]):
+        counts = np.unique_counts(workers["log_wage"][workers["year"] == year]).counts
+        heaped += int(counts[counts >= max(2, counts.sum() / 1000)].sum())
+    return heaped / len(workers["year"])
 
 
 def _cells(variables: Workers) -> tuple[dict[str, Ints], Ints]:

@@ -16,7 +16,7 @@ from ssubgd._exact import (
     exact_quantile,
 )
 from ssubgd_paper.empirical.model import TARGETS, load_design
-from ssubgd_paper.empirical.store import save_arrays
+from ssubgd_paper.empirical.store import save_arrays, stacked
 
 logger = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ def write_exact(design: Path, fit: Path, quantiles: list[float]) -> None:
     problem = ExactProblem(rows)
     shared = (time.perf_counter() - began) / len(quantiles)
     fits = [_fit(problem, tau) for tau in quantiles]
-    arrays = {name: np.array([one[name] for one in fits]) for name in fits[0]}
+    arrays = stacked(fits)
     arrays["seconds"] += shared
     arrays["variance"] = exact_covariance(problem, np.array(quantiles), list(arrays.pop("bread")))
     save_arrays(fit, tau=quantiles, **arrays)

@@ -27,3 +27,7 @@ def load_design(path: Path) -> Rows:
     entries = np.ones(len(stored["indices"])), stored["indices"], stored["indptr"]
     X = sparse.csr_array(entries, shape=tuple(stored["shape"]))
     return Rows(X, stored["y"], stored.get("weights"), stored["index"].astype(np.int64))
+
+
+def load_names(path: Path) -> list[str]:
+    return [str(name) for name in load_arrays(path, "names")["names"]]

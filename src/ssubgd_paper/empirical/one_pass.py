@@ -1,40 +1,51 @@
 """S-subGD on a sample: all quantiles in one pass, with the joint scaling matrix of the targets."""
 
+import logging
 import time
 from pathlib import Path
 
 import numpy as np
+from scipy import sparse
 
-from ssubgd._base import Floats
-from ssubgd._design import Rows
-from ssubgd._onepass import PaperPath
-from ssubgd_paper.empirical.model import TARGETS, load_design
+from ssubgd import InputError
+from ssubgd_paper.empirical.fitting import doubts, fit_premiums
+from ssubgd_paper.empirical.model import TARGETS, load_design, load_names
+from ssubgd_paper.empirical.refits import bare_pass, order_seed, shuffled, target_estimates
 from ssubgd_paper.empirical.store import load_arrays, save_arrays
-from ssubgd_paper.seeds import seed_for
+
+logger = logging.getLogger(__name__)
 
 
 def write_fit(design: Path, start: Path, fit: Path, sample: str, seed: int, a: float) -> None:
     rows, warm = load_design(design), load_arrays(start)
-    arguments = warm["tau"], warm["coef"], warm["gamma0"], a
-    # An untimed pass loads or compiles the kernels.
-    one_pass(rows.take(slice(10)), *arguments)
+    tau, identity = warm["tau"], (sample, 0)
+    steps = {"start": warm["coef"], "gamma0": warm["gamma0"], "a": a}
+    X = rows.design()
+    _load_kernels()
     began = time.perf_counter()
-    path = one_pass(shuffled(rows, seed, (sample, 0)), *arguments)
-    seconds = warm["seconds"] + (time.perf_counter() - began) / len(warm["tau"])
-    save_arrays(fit, tau=warm["tau"], coef=path.mean(), seconds=seconds, **target_estimates(path))
+    try:
+        order = {"weights": rows.weights, "seed": order_seed(seed, identity)}
+        result = fit_premiums(
+            X, rows.y, tau, recipe="paper", names=load_names(design), **steps, **order
+        )
+        seconds, coef, warning = (
+            time.perf_counter() - began,
+            result.coef.to_numpy().T,
+            doubts(result),
+        )
+        found = {"estimates": coef[:, TARGETS], "variance": result.scaling() / result.n}
+    except InputError as error:
+        # The library refuses a sample with too few rows for its columns. The recursion runs anyway.
+        logger.warning("Sample %s: %s", sample, error)
+        path = bare_pass(shuffled(rows, seed, identity), tau, **steps)
+        seconds, coef, warning = time.perf_counter() - began, path.mean(), str(error)
+        found = target_estimates(path)
+    seconds = warm["seconds"] + seconds / len(tau)
+    save_arrays(fit, tau=tau, coef=coef, seconds=seconds, warning=warning, **found)
 
 
-def shuffled(rows: Rows, seed: int, identity: tuple[int | str, ...] = ()) -> Rows:
-    return rows.take(np.random.default_rng(seed_for(seed, "order", *identity)).permutation(rows.n))
-
-
-def one_pass(rows: Rows, tau: Floats, start: Floats, gamma0: Floats, a: float = 0.501) -> PaperPath:
-    """The paper's recursion over the rows in the order given."""
-    path = PaperPath(tau, start, gamma0, a, TARGETS)
-    path.advance(rows)
-    return path
-
-
-def target_estimates(path: PaperPath) -> dict[str, Floats]:
-    """The targets, K by 2, and V / n, which takes the place of their covariance."""
-    return {"estimates": path.mean()[:, TARGETS], "variance": path.scaling() / path.n}
+def _load_kernels() -> None:
+    """A small fit, so that loading and compiling stay out of the timing."""
+    rng = np.random.default_rng(0)
+    X, y = sparse.csr_array(rng.integers(0, 2, (200, 4))), rng.normal(size=200)
+    fit_premiums(X, y, [0.5], recipe="paper", start=np.zeros(4), gamma0=1)

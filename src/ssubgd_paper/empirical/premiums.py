@@ -1,37 +1,76 @@
-"""The three premiums with their intervals and tests, from the two targets' estimates."""
+"""The three premiums with their intervals, bands and tests, from the two targets' estimates."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ssubgd._base import Floats
+from ssubgd._inference import Law
 from ssubgd_paper.empirical.model import CONTRASTS, PREMIUMS
 
 Record = dict[str, Any]
 
 
+@dataclass(frozen=True)
+class Premium:
+    """One premium at every quantile. Its numbers are NaN if it is not identified."""
+
+    name: str
+    estimates: Floats
+    variance: Floats
+    law: Law
+
+    @property
+    def scales(self) -> Floats:
+        return np.sqrt(self.variance.diagonal())
+
+    def band(self, level: float) -> Floats:
+        """The half-widths of the sup-t band, which holds at all the quantiles at once."""
+        if not (self.scales > 0).all():
+            return self.scales * np.nan
+        pointwise = self.law.critical_value(level)
+        bonferroni = self.law.critical_value(1 - (1 - level) / len(self.scales))
+        correlation = self.variance / np.outer(self.scales, self.scales)
+        joint = self.law.joint_critical_value(level, correlation)
+        return np.asarray(np.clip(joint, pointwise, bonferroni) * self.scales)
+
+    def test(self, hypothesis: str) -> Record:
+        """The Wald test that the premium is "zero" at every quantile, or "constant" over them."""
+        R = np.eye(len(self.estimates))
+        R = np.diff(R, axis=0) if hypothesis == "constant" else R
+        gaps, spread = R @ self.estimates, R @ self.variance @ R.T
+        if np.isnan(spread).any() or np.linalg.matrix_rank(spread, hermitian=True) < len(R):
+            return {"restrictions": len(R)}
+        statistic = float(gaps @ np.linalg.solve(spread, gaps))
+        p_value = self.law.wald_p(statistic, len(R))
+        return {"statistic": statistic, "restrictions": len(R), "p_value": p_value}
+
+
+def premiums_of(
+    estimates: Floats, variance: Floats, identified: NDArray[np.bool_], law: Law
+) -> list[Premium]:
+    """`estimates` is K by 2, and `variance` joint over the quantiles and the two targets."""
+    found, blocks = [], variance.reshape(*estimates.shape, *estimates.shape)
+    for name, contrast, is_known in zip(PREMIUMS, CONTRASTS, identified, strict=True):
+        c = contrast if is_known else contrast * np.nan
+        found.append(Premium(name, estimates @ c, np.einsum("i,kilj,j->kl", c, blocks, c), law))
+    return found
+
+
 def intervals(
-    tau: Floats, estimates: Floats, variance: Floats, identified: NDArray[np.bool_], critical: float
-) -> Iterator[tuple[int, float, Record]]:
-    """For each quantile and premium: the quantile's position, the scale, and the interval."""
+    tau: Floats, premiums: list[Premium], level: float
+) -> Iterator[tuple[int, Premium, Record]]:
+    """For each quantile and premium: the quantile's position, the premium, and the interval."""
+    critical = premiums[0].law.critical_value(level)
     for k, quantile in enumerate(tau):
-        block = variance[2 * k : 2 * k + 2, 2 * k : 2 * k + 2]
-        for premium, contrast, is_known in zip(PREMIUMS, CONTRASTS, identified, strict=True):
-            estimate = contrast @ estimates[k] if is_known else np.nan
-            scale = np.sqrt(contrast @ block @ contrast) if is_known else np.nan
-            ends = {
-                "conf_low": estimate - critical * scale,
-                "conf_high": estimate + critical * scale,
-            }
-            yield k, scale, {"tau": quantile, "premium": premium, "estimate": estimate, **ends}
-
-
-def homogeneity_statistic(estimates: Floats, variance: Floats, contrast: Floats) -> float:
-    """The Wald statistic for a premium that is the same at every quantile, if there is one."""
-    R = np.kron(np.diff(np.eye(len(estimates)), axis=0), contrast)
-    gaps, spread = R @ estimates.ravel(), R @ variance @ R.T
-    if np.isnan(spread).any() or np.linalg.matrix_rank(spread, hermitian=True) < len(R):
-        return np.nan
-    return float(gaps @ np.linalg.solve(spread, gaps))
+        for premium in premiums:
+            estimate, half = premium.estimates[k], critical * premium.scales[k]
+            ends = {"conf_low": estimate - half, "conf_high": estimate + half}
+            yield (
+                k,
+                premium,
+                {"tau": quantile, "premium": premium.name, "estimate": estimate} | ends,
+            )

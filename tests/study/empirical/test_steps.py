@@ -20,8 +20,8 @@ from ssubgd_paper.empirical import collect
 from ssubgd_paper.empirical.design import write_design
 from ssubgd_paper.empirical.exact import write_exact
 from ssubgd_paper.empirical.model import load_design
-from ssubgd_paper.empirical.one_pass import shuffled, write_fit
-from ssubgd_paper.empirical.refits import write_row_orders, write_sensitivity
+from ssubgd_paper.empirical.one_pass import write_fit
+from ssubgd_paper.empirical.refits import shuffled, write_row_orders, write_sensitivity
 from ssubgd_paper.empirical.samples import list_samples
 from ssubgd_paper.empirical.store import load_arrays
 from ssubgd_paper.empirical.warm_start import warm_start, write_warm_start
