@@ -20,6 +20,7 @@ _NOT_DATA = re.compile(
     r"|crc|md5|sha\d*|png|jpe?g|svg|tex|npz)",
     re.IGNORECASE,
 )
+_BACKUP = re.compile(r"(?<=.)(~|\.(bak|old|orig|tmp|part|partial|crdownload))$", re.IGNORECASE)
 _WILDCARD = re.compile(r"[*?[]")
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
@@ -117,7 +118,8 @@ def _data_files(given: Path, root: Path, paths: list[Path]) -> list[Found]:
         raise InputError(f"{given} holds no data file{others}.")
     stems: dict[Path, Path] = {}
     for path in kept:
-        name, archive = bare_name(path), enclosing_file(path)
+        name = bare_name(path.with_name(_BACKUP.sub("", path.name)))
+        archive = enclosing_file(path)
         if archive and archive != root:  # an archive may lie beside what was unpacked from it
             name = archive.parent / name.relative_to(archive)
         stem = name.with_suffix("") if name.suffix[1:].isalpha() else name

@@ -19,6 +19,7 @@ _CONSTANTS = {"true": 1.0, "false": 0.0}
 _INFINITE = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 _CURRENCY = r"(?:[A-Z]{1,2})?\$|[£¥€\u20a0-\u20bf]|USD|EUR|GBP|CHF|JPY"
 _AMOUNT = re.compile(rf"([-+(]?) *({_CURRENCY})? *([-(]?[\d.,' \u2019]*?) *({_CURRENCY})? *(\)?)")
+_LONGEST_AMOUNT = 40
 # Where these are the currency, the comma groups thousands.
 _POINT_CURRENCIES = ("$", "US$", "£", "¥", "\u20b9", "USD", "GBP", "JPY")
 _DECORATED = re.compile(r"[-+(\u2212$€£¥ ]*\d[\d.,' ]*([eE][-+]?\d+)? ?([-)%$€£]|[^\W\d_]{1,3})?")
@@ -60,14 +61,15 @@ class NumberFormat:
 
     def of_currency(self, currency: str) -> "NumberFormat":
         """The format of amounts in a currency: $1,200 is twelve hundred, if nothing says else."""
-        if currency in _POINT_CURRENCIES and not self.certain:
-            return NumberFormat(".", certain=True)
-        return self
+        return _POINT if currency in _POINT_CURRENCIES and not self.certain else self
+
+
+_POINT, _COMMA = NumberFormat(".", certain=True), NumberFormat(",", certain=True)
 
 
 def split_amount(text: str) -> tuple[str, str]:
     """The number and the currency of an amount such as -$5, ($5) or 5 €. Other text has none."""
-    found = _AMOUNT.fullmatch(_ascii_digits(text))
+    found = len(text) <= _LONGEST_AMOUNT and _AMOUNT.fullmatch(_ascii_digits(text))
     if not found or bool(found[2]) == bool(found[4]):
         return text, ""
     number, currency = found[1] + found[3] + found[5], found[2] or found[4]
@@ -84,9 +86,8 @@ def stated_format(decimal: str | None) -> NumberFormat | None:
 
 def detect_format(cells: list[str], separator: str) -> NumberFormat:
     """Count the values that only one decimal mark explains, such as 0,5 or 1,234.5."""
-    point, comma = NumberFormat(".", certain=True), NumberFormat(",", certain=True)
     marked = (split_amount(cell)[0] for cell in cells if "." in cell or "," in cell)
-    readings = [(point.parse(cell) is not None, comma.parse(cell) is not None) for cell in marked]
+    readings = [(_POINT.parse(x) is not None, _COMMA.parse(x) is not None) for x in marked]
     points, commas = readings.count((True, False)), readings.count((False, True))
     if points == commas:
         return NumberFormat("," if separator == ";" else ".", certain=False)
