@@ -32,7 +32,7 @@ class ParquetTable(BinaryTable):
         stored = [self._schema.field(i) for i in locate(request.columns, self.names, self.path)]
         names = list(dict.fromkeys(column.name for column in stored))
         groups = [group for group, rows in self._sizes.items() if rows]
-        with self._file([column.name for column in stored if is_text(column.type)]) as file:
+        with self._file(self._dictionaries([c.name for c in stored if is_text(c.type)])) as file:
             size = batch_rows(len(names))
             for batch in (
                 file.iter_batches(size, groups, names, use_threads=False) if groups else ()
@@ -66,6 +66,20 @@ class ParquetTable(BinaryTable):
             pieces[-1]._sizes[group] = size
             pieces[-1].rows += size
         return pieces
+
+    def _dictionaries(self, texts: list[str]) -> list[str]:
+        """Text is quickest read as a dictionary, which Arrow cannot do for delta encodings."""
+        if not texts:
+            return []
+        with self._file() as file:
+            chunks = [
+                file.metadata.row_group(group).column(leaf)
+                for leaf in range(file.metadata.num_columns)
+                if file.schema.column(leaf).path in texts
+                for group in self._sizes
+            ]
+            delta = {c.path_in_schema for c in chunks if any("DELTA" in e for e in c.encodings)}
+        return [name for name in texts if name not in delta]
 
     @contextmanager
     def _file(self, dictionaries: list[str] | None = None) -> Iterator[pq.ParquetFile]:

@@ -21,6 +21,9 @@ FRAME = pd.DataFrame(
 WRITERS = {
     "csv": lambda path: FRAME.to_csv(path),
     "parquet": lambda path: FRAME.astype({"place": "category"}).to_parquet(path),
+    "parquet 2": lambda path: FRAME.to_parquet(
+        path, use_dictionary=False, column_encoding={"place": "DELTA_BYTE_ARRAY"}
+    ),
     "stata 10": lambda path: FRAME.to_stata(path, value_labels={"Age": {90: "90 or more"}}),
     "stata 14": lambda path: FRAME.to_stata(path, version=118, convert_strl=["place"]),
 }
