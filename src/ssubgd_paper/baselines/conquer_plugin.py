@@ -3,12 +3,10 @@
 import numpy as np
 
 from ssubgd._design import Rows
-from ssubgd._exact import fit_conquer
-from ssubgd._smoothed import default_bandwidth
 from ssubgd_paper.baselines.interface import TARGET, Interval, normal_interval
+from ssubgd_paper.baselines.smoothed_fit import SmoothedFit
 
 
 def infer(rows: Rows, rng: np.random.Generator, *, tau: float) -> Interval:
-    bandwidth = default_bandwidth(rows.n, rows.d - 1)
-    fit = fit_conquer(rows, np.array([tau]), np.array([TARGET]), bandwidth=bandwidth)
-    return normal_interval(fit.coef[0, TARGET], np.sqrt(fit.covariance[0, 0]))
+    fit = SmoothedFit(rows, tau, tolerance=1e-6)
+    return normal_interval(fit.coef[TARGET], float(np.linalg.norm(fit.influence())))

@@ -4,13 +4,28 @@ Every draw is another subgradient path whose steps are multiplied by Exp(1) weig
 """
 
 import numpy as np
-from numba import float64, int64, typeof
+from numba import float64, int64
 
 from ssubgd._base import Floats
-from ssubgd._compile import VECTORISE, kernel, reads
+from ssubgd._compile import (
+    VECTORISE,
+    WIDTH,
+    kernel,
+    load,
+    minus_one_where_at_most,
+    multiply,
+    multiply_add,
+    padded_zeros,
+    reads,
+    repeat,
+    store,
+)
 from ssubgd._design import RowSource
 from ssubgd_paper.baselines.interface import TARGET, Interval, percentile_interval
+from ssubgd_paper.baselines.variates import fill_exponential, state_of
 from ssubgd_paper.baselines.warm_start import warm_start
+
+_BLOCK = 64  # rows whose weights are drawn at once
 
 
 def infer_authors(rows: RowSource, rng: np.random.Generator, *, tau: float, draws: int) -> Interval:
@@ -60,67 +75,94 @@ def _path_means(
     scale: Floats,
 ) -> Floats:
     """The target's average along the unweighted path, then along each weighted one."""
-    coef = np.repeat(start[:, None], draws + 1, axis=1)
-    totals = np.zeros(draws + 1)
-    seen = 0
+    plain, weighted = _Paths(start, 1), _Paths(start, draws)
+    # The last vector of paths may be short, and then reads beyond its row's weights.
+    ones, weights = np.ones(_BLOCK + WIDTH), np.zeros(_BLOCK * draws + WIDTH)
+    state, seen = state_of(rng), 0
     for chunk in rows.chunks():
         steps = gamma0 * np.arange(seen + 1.0, seen + chunk.n + 1) ** -a
-        _advance(rng, chunk.X, chunk.y, steps, centre, scale, tau, TARGET, coef, totals)
+        for first in range(0, chunk.n, _BLOCK):
+            part = slice(first, first + _BLOCK)
+            block = (chunk.X[part] - centre) / scale, chunk.y[part], steps[part], tau
+            fill_exponential(state, weights[: len(steps[part]) * draws])
+            _advance(*block, ones, 1, plain.coef, plain.totals)
+            _advance(*block, weights, draws, weighted.coef, weighted.totals)
         seen += chunk.n
-    return totals / (seen * scale[TARGET])
+    return np.append(plain.totals[0], weighted.totals[:draws]) / (seen * scale[TARGET])
+
+
+class _Paths:
+    """Coefficients, with a row for each vector of paths, and the running sums of the target."""
+
+    def __init__(self, start: Floats, count: int) -> None:
+        self.totals = padded_zeros(1, count)[0]
+        self.coef = padded_zeros(len(self.totals) // WIDTH, len(start) * WIDTH)
+        self.coef[:] = np.repeat(start, WIDTH)
 
 
 @kernel(
-    typeof(np.random.default_rng(0)),
     reads(float64, 2),
-    *[reads(float64)] * 4,
+    reads(float64),
+    reads(float64),
     float64,
+    reads(float64),
     int64,
     float64[:, ::1],
     float64[::1],
     fastmath=VECTORISE,
 )
 def _advance(
-    rng: np.random.Generator,
     X: Floats,
     y: Floats,
     steps: Floats,
-    centre: Floats,
-    scale: Floats,
     tau: float,
-    target: int,
+    weights: Floats,
+    paths: int,
     coef: Floats,
     totals: Floats,
 ) -> None:
-    """Move all paths (the columns of `coef`) over the rows, a block at a time.
+    """Move all paths over the rows, four rows at a time. `weights` has `paths` for each row.
 
-    Within a block, a row's fitted value is that at the block's start plus the earlier rows' moves
-    times their inner products with it. The recursion stays exact and its bulk is matrix products.
+    A row's fitted value is that before the four, plus the earlier rows' moves times their inner
+    products with it. The recursion stays exact, and its bulk is two matrix products.
     """
-    d, paths = coef.shape
-    size = 8 if d < 16 else 16 if d < 64 else 32
-    work, change, weights = np.empty((size, paths)), np.empty((d, paths)), np.ones(paths)
-    for first in range(0, len(y), size):
-        block = (X[first : first + size] - centre) / scale
-        m = len(block)
-        inner = block @ block.T
-        moves = work[:m]  # a row holds fitted values until its moves replace them
-        np.dot(block, coef, moves)
-        for b in range(paths):
-            totals[b] += m * coef[target, b]
-        for i in range(m):
-            row = moves[i]
-            for j in range(i):
-                earlier, product = moves[j], inner[i, j]
-                for b in range(paths):
-                    row[b] += product * earlier[b]
-            for b in range(1, paths):
-                weights[b] = rng.standard_exponential()
-            step, outcome, lasting = steps[first + i], y[first + i], (m - i) * block[i, target]
-            for b in range(paths):
-                row[b] = step * weights[b] * (tau - (outcome <= row[b]))
-                totals[b] += lasting * row[b]
-        np.dot(block.T, moves, change)
-        for j in range(d):
-            for b in range(paths):
-                coef[j, b] += change[j, b]
+    n, d = X.shape
+    x, inner, moves = np.zeros((d, 4)), np.zeros((4, 4)), np.zeros((4, WIDTH))
+    for first in range(0, n, 4):
+        count = min(4, n - first)
+        x[:], moves[:] = 0, 0
+        for i in range(count):
+            for j in range(d):
+                x[j, i] = X[first + i, j]
+            for k in range(i):
+                product = 0.0
+                for j in range(d):
+                    product += X[first + i, j] * X[first + k, j]
+                inner[i, k] = product
+        for path in range(0, paths, WIDTH):
+            at = path * d
+            f0 = f1 = f2 = f3 = repeat(0.0)
+            for j in range(d):
+                b = load(coef, at + j * WIDTH)
+                f0 = multiply_add(repeat(x[j, 0]), b, f0)
+                f1 = multiply_add(repeat(x[j, 1]), b, f1)
+                f2 = multiply_add(repeat(x[j, 2]), b, f2)
+                f3 = multiply_add(repeat(x[j, 3]), b, f3)
+            target, total = load(coef, at + TARGET * WIDTH), load(totals, path)
+            for i in range(count):
+                row, fitted = first + i, (f0 if i == 0 else f1 if i == 1 else f2 if i == 2 else f3)
+                for k in range(i):
+                    fitted = multiply_add(repeat(inner[i, k]), load(moves, k * WIDTH), fitted)
+                size = multiply(repeat(steps[row]), load(weights, row * paths + path))
+                move = multiply(size, minus_one_where_at_most(repeat(tau), repeat(y[row]), fitted))
+                store(moves, i * WIDTH, move)
+                target = multiply_add(repeat(x[TARGET, i]), move, target)
+                total = multiply_add(repeat(1.0), target, total)
+            store(totals, path, total)
+            m0, m1 = load(moves, 0), load(moves, WIDTH)
+            m2, m3 = load(moves, 2 * WIDTH), load(moves, 3 * WIDTH)
+            for j in range(d):
+                b = multiply_add(repeat(x[j, 0]), m0, load(coef, at + j * WIDTH))
+                b = multiply_add(repeat(x[j, 1]), m1, b)
+                b = multiply_add(repeat(x[j, 2]), m2, b)
+                store(coef, at + j * WIDTH, multiply_add(repeat(x[j, 3]), m3, b))

@@ -8,7 +8,9 @@ from scipy import optimize, stats
 
 from ssubgd._design.rows import Rows
 from ssubgd._smoothed.lbfgs import conquer, default_bandwidth
-from ssubgd_paper.baselines import conquer_bootstrap, random_scaling, sgd_bootstrap
+from ssubgd_paper.baselines import conquer_bootstrap, qr_python, random_scaling, sgd_bootstrap
+from ssubgd_paper.baselines.smoothed_fit import SmoothedFit
+from ssubgd_paper.baselines.variates import fill_exponential, fill_normal, state_of
 from ssubgd_paper.simulation.draws import SimulatedRows, generator
 from ssubgd_paper.simulation.methods import r_works
 
@@ -38,6 +40,18 @@ def iterates(X, y, tau, start, gamma0, a, weights):
         b = b - np.outer(gamma0 * (i + 1) ** -a * weights[i] * ((y[i] <= b @ x) - tau), x)
         path.append(b[:, 1])
     return np.array(path)
+
+
+@pytest.mark.parametrize(
+    ("fill", "name", "tail"),
+    [(fill_normal, "standard_normal", 3.66), (fill_exponential, "standard_exponential", 7.7)],
+)
+def test_variates_are_numpys_into_the_tails(fill, name, tail):
+    state, ours = state_of(generator(4)), np.empty(300_000)
+    fill(state, ours[:7])
+    fill(state, ours[7:])
+    assert (ours > tail).sum() > 20
+    np.testing.assert_allclose(ours, getattr(generator(4), name)(len(ours)), rtol=1e-15)
 
 
 @pytest.mark.parametrize(("held", "chunk_bytes"), [(0, 1), (0, 999), (37, 4000), (500, 8)])
@@ -86,8 +100,7 @@ def test_sgd_bootstrap_follows_the_definition(d, matched):
 def test_every_conquer_draw_minimises_its_own_loss(n, d, tau):
     rows, h = simulated(n, d).held, default_bandwidth(n, d)
     halves = generator(2).integers(256, size=(n, 2), dtype=np.uint8)
-    coef = conquer(rows, tau)
-    refits = conquer_bootstrap.refit(rows, tau, h, coef, halves)
+    refits = conquer_bootstrap.refit(SmoothedFit(rows, tau, 1e-4), halves, np.arange(16))
     for used, refit in zip(np.unpackbits(halves, axis=1).T == 1, refits.T, strict=True):
         X, y = rows.X[used], rows.y[used]
 
@@ -96,6 +109,15 @@ def test_every_conquer_draw_minimises_its_own_loss(n, d, tau):
 
         assert np.abs(gradient(refit)).max() < 1.02e-4
         np.testing.assert_allclose(refit, optimize.root(gradient, refit).x, atol=0.5 / n**0.5 / 5)
+
+
+@pytest.mark.parametrize(("n", "d", "tau"), [(10_000, 3, 0.5), (3000, 20, 0.8), (300, 30, 0.25)])
+def test_refitting_some_draws_gives_the_percentiles_of_all(n, d, tau):
+    rows = simulated(n, d).held
+    halves = generator(2).integers(256, size=(n, 125), dtype=np.uint8)
+    every = conquer_bootstrap.refit(SmoothedFit(rows, tau, 1e-4), halves, np.arange(999))[1]
+    got = conquer_bootstrap.infer(rows, generator(2), tau=tau, draws=999)
+    np.testing.assert_allclose(got[1:3], np.quantile(every, [0.025, 0.975]), atol=1e-6)
 
 
 def test_conquer_bootstrap_agrees_with_r(r):
@@ -113,19 +135,29 @@ def test_conquer_bootstrap_agrees_with_r(r):
 
 
 @pytest.mark.parametrize("tau", [0.25, 0.5, 0.9])
-@pytest.mark.parametrize("engine", ["R", "Python"])
+@pytest.mark.parametrize("engine", ["R", "Python", "Python, as quantreg"])
 def test_qr_matches_quantreg(small, request, engine, tau):
     if engine == "R":
         request.getfixturevalue("r")
         from ssubgd_paper.baselines.qr_r import infer
     else:
-        from ssubgd_paper.baselines.qr_python import infer
+        infer = qr_python.infer if engine == "Python" else qr_python.infer_as_quantreg
     X, y, expected = small
     got = infer(Rows(X, y), generator(0), tau=tau)
-    assert got.engine.startswith(engine)
+    assert got.engine.startswith(engine.split(",")[0])
     assert got.estimate == pytest.approx(expected[tau]["rq_coef"][1], abs=1e-6)
     std_error = (got.conf_high - got.conf_low) / (2 * Z)
     assert std_error == pytest.approx(expected[tau]["rq_se_nid"][1], rel=1e-5)
+
+
+# In the last two designs the fits at tau +- h cross on many rows, as they do at d = 320.
+@pytest.mark.parametrize(("n", "d", "tau"), [(20_000, 10, 0.5), (4000, 60, 0.5), (1500, 20, 0.9)])
+def test_the_stand_in_gives_quantregs_interval(r, n, d, tau):
+    from ssubgd_paper.baselines.qr_r import infer
+
+    rows = simulated(n, d).held
+    theirs, ours = (f(rows, generator(0), tau=tau) for f in (infer, qr_python.infer_as_quantreg))
+    np.testing.assert_allclose(ours[:3], theirs[:3], atol=1e-4 * (theirs[2] - theirs[1]))
 
 
 def test_an_r_error_keeps_its_message(r):
