@@ -1,4 +1,8 @@
-"""Describe a workflow step for Snakemake: its function, its settings and its code."""
+"""Describe a workflow step for Snakemake: its function, its settings and its code.
+
+Snakemake reruns a job whose description changes. The Monte Carlo jobs are too dear to rerun at
+every edit, and follow their numbers instead: see simulation/reuse.py.
+"""
 
 import ast
 import hashlib
@@ -8,6 +12,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from ssubgd._base import versions as _versions
+
 _SOURCE = Path(__file__).resolve().parent.parent
 _PACKAGES = ("ssubgd", "ssubgd_paper")
 
@@ -15,8 +21,7 @@ _PACKAGES = ("ssubgd", "ssubgd_paper")
 def step(function: str, **settings: Any) -> Callable[[Any], str]:
     """A rule's `step` parameter, for calling "module:function" with these settings.
 
-    A setting may be a function of the wildcards. Snakemake reruns a job whose parameters change,
-    and the fingerprint extends that to the module and everything it imports from this project.
+    A setting may be a function of the wildcards.
     """
 
     def describe(wildcards: Any) -> str:
@@ -37,11 +42,20 @@ def files(wildcards: Any, input: Any, output: Any) -> str:
     return json.dumps(named)
 
 
+def versions() -> str:
+    """What a stored batch or fit records of the software that made it."""
+    return ", ".join(f"{name} {version}" for name, version in _versions().items())
+
+
 @cache
 def fingerprint(module: str) -> str:
-    """A hash of a module and its imports, blind to comments, docstrings and layout."""
-    code = "\n".join(_parse(name)[0] for name in sorted(dependencies(module)))
-    return hashlib.sha256(code.encode()).hexdigest()[:16]
+    """A hash of a module, its imports from this project, and NumPy's, SciPy's and numba's versions.
+
+    It is blind to comments, docstrings and layout.
+    """
+    code = [_parse(name)[0] for name in sorted(dependencies(module))]
+    libraries = [version for name, version in _versions().items() if name != "ssubgd"]
+    return hashlib.sha256("\n".join([*libraries, *code]).encode()).hexdigest()[:16]
 
 
 def dependencies(module: str) -> set[str]:
@@ -57,26 +71,44 @@ def dependencies(module: str) -> set[str]:
 
 def _path(module: str) -> Path:
     path = _SOURCE / module.replace(".", "/")
-    return path / "__init__.py" if path.is_dir() and "." in module else path.with_suffix(".py")
+    return path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
+
+
+def _is_ours(module: str) -> bool:
+    # A file system that ignores case would take the class Rows for the module rows.
+    return module.split(".")[0] in _PACKAGES and module.islower() and _path(module).exists()
 
 
 @cache
 def _parse(module: str) -> tuple[str, list[str]]:
-    tree = ast.parse(_path(module).read_text(encoding="utf-8"))
+    path = _path(module)
+    tree = ast.parse(path.read_text(encoding="utf-8"))
     imports: list[str] = []
     for node in ast.walk(tree):
         if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
             node.body = node.body[1:] if ast.get_docstring(node) is not None else node.body
         elif isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
-            node.body = []
+            # In a package, this block lists the names that it imports on first use.
+            node.body = node.body if path.name == "__init__.py" else []
         imports.extend(_imported(node))
-    ours = [name for name in imports if name.split(".")[0] in _PACKAGES and _path(name).exists()]
-    return ast.unparse(tree), ours
+    return ast.unparse(tree), imports
 
 
 def _imported(node: ast.AST) -> Iterator[str]:
     if isinstance(node, ast.Import):
-        yield from (alias.name for alias in node.names)
-    elif isinstance(node, ast.ImportFrom) and node.module:
-        yield node.module
-        yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        yield from (alias.name for alias in node.names if _is_ours(alias.name))
+    elif isinstance(node, ast.ImportFrom) and node.module and _is_ours(node.module):
+        yield from (_home(node.module, alias.name) for alias in node.names)
+
+
+@cache
+def _home(module: str, name: str) -> str:
+    """The module that defines a name, so that one name does not bring in its whole package."""
+    if _path(module).name != "__init__.py":
+        return module
+    for node in ast.walk(ast.parse(_path(module).read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.module != module:
+            for alias in node.names:
+                if (alias.asname or alias.name) == name and _is_ours(node.module or ""):
+                    return _home(node.module or "", alias.name)
+    return f"{module}.{name}" if _is_ours(f"{module}.{name}") else module

@@ -39,3 +39,4 @@ simulation:
     - {methods: [CONQUER-bootstrap, SGD-bootstrap], n: [1000000], d: [20, 80, 320], timings: 1}
     - {methods: [QR], n: [100000], d: [10, 20, 40, 80, 320], timings: 1}
     - {methods: [QR], n: [1000000], d: [20], timings: 1}
+    - {methods: [QR, CONQUER-bootstrap, SGD-bootstrap], n: [300000], d: [20], timings: 1}

@@ -13,7 +13,7 @@ simulation:
     - {methods: [CONQUER-bootstrap], n: [100000], d: [20], replications: 20}
     - {methods: [QR, SGD-bootstrap], n: [100000], d: [20], replications: 5}
 
-    # Each method is timed at two n and two d, the least that gives both growth exponents.
+    # Each method is timed at two n and two d. Only S-subGD gets enough for growth exponents.
     - {methods: [S-subGD, S-subGD-all, CONQUER-plugin], n: [100000], d: [20, 80], timings: 3}
     - {methods: [S-subGD, S-subGD-all, CONQUER-plugin], n: [1000000], d: [20], timings: 1}
     - {methods: [S-subGD], n: [100000], d: [10, 320], timings: 3}

@@ -13,7 +13,7 @@ $defs:
 type: object
 additionalProperties: false
 properties:
-  preset: {enum: [quick, desktop, paper]}
+  preset: {enum: [quick, desktop, reference, paper]}
   run: {type: string, minLength: 1}
   seed: {$ref: "#/$defs/count"}
   extract: {type: array, uniqueItems: true, items: {type: string, minLength: 1}}

@@ -11,6 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from ssubgd import InputError
 from ssubgd_paper.simulation import worker
 from ssubgd_paper.simulation.records import Record, write_records
 
@@ -30,7 +31,7 @@ def write_batch(records: Path, task: dict[str, Any], first: int, last: int, thre
     done: list[Record] = []
     while first + len(done) <= last:
         done += _attempt(task, first + len(done), last, threads)
-    write_records(records, done)
+    write_records(records, done, task["method"].get("revision", 1))
     for reason, count in Counter(row["failure"] for row in done if "failure" in row).items():
         logging.getLogger(__name__).warning("%s: %d of %d: %s", records, count, len(done), reason)
 
@@ -54,6 +55,8 @@ def _attempt(task: dict[str, Any], first: int, last: int, threads: int) -> list[
         logging.getLogger(__name__).info("%s", process.stderr)
     # An empty record says that the worker has started.
     done = [record for line in lines if (record := json.loads(line))]
+    if status == worker.CHANGED:
+        raise InputError(done[0]["failure"])
     if status == worker.OVER_BUDGET:
         stopped = done.pop()
         done += [stopped | {"replication": rest} for rest in range(first + len(done), last + 1)]

@@ -1,6 +1,6 @@
 """Estimate the `paper` preset's cost from the timings of a smaller run.
 
-python -m ssubgd_paper.simulation.core_hours results/desktop/estimates/simulation.csv
+python -m ssubgd_paper.simulation.core_hours results/reference/estimates/simulation.csv
 """
 
 import math
@@ -13,7 +13,7 @@ import yaml
 
 from ssubgd import InputError
 from ssubgd_paper.configuration import resolve
-from ssubgd_paper.simulation.plan import cells
+from ssubgd_paper.simulation.plan import KINDS, Cell, cells
 
 
 def core_hours(timings: pd.DataFrame, settings: dict[str, Any]) -> pd.DataFrame:
@@ -26,20 +26,29 @@ def core_hours(timings: pd.DataFrame, settings: dict[str, Any]) -> pd.DataFrame:
     for cell in cells(settings).values():
         if cell.refusal():
             continue
-        timed = timings[(timings.method == cell.name) & timings.seconds.notna()]
-        if timed.empty:
-            raise InputError(f"{cell.name} has no timing. Use a run that times every method.")
-        *_, near = min(
-            (abs(math.log(row.d / cell.d)), abs(math.log(row.n / cell.n)), row)
-            for row in timed.itertuples()
-        )
-        growth = cell.method.seconds(cell.n, cell.d) / cell.method.seconds(near.n, near.d)
-        more_numbers = cell.n * (cell.d + 1) / (near.n * (near.d + 1))
-        each = near.seconds * growth + near.drawing_seconds * more_numbers
-        hours = each * (cell.replications + cell.timings) / 3600
-        rows.append((cell.name, 1, int((near.n, near.d) == (cell.n, cell.d)), hours))
+        own = timings[timings.method == cell.name]
+        near = _nearest(cell, own, "seconds")
+        drawing = near.drawing_seconds * cell.n * (cell.d + 1) / (near.n * (near.d + 1))
+        seconds = sum(cell.count(kind) * (_seconds(cell, kind, own) + drawing) for kind in KINDS)
+        rows.append((cell.name, 1, int((near.n, near.d) == (cell.n, cell.d)), seconds / 3600))
     table = pd.DataFrame(rows, columns=["method", "cells", "timed", "core_hours"])
     return table.groupby("method", sort=False).sum()
+
+
+def _seconds(cell: Cell, kind: str, own: pd.DataFrame) -> float:
+    chosen = cell.method(kind)
+    # The solver that stands in for R has no timed runs, only the processor time of its batches.
+    stands_in = chosen.equals and "batch_cpu_seconds" in own and own.batch_cpu_seconds.any()
+    column = "batch_cpu_seconds" if stands_in else "seconds"
+    near = _nearest(cell, own, column)
+    return float(near[column] * chosen.seconds(cell.n, cell.d) / chosen.seconds(near.n, near.d))
+
+
+def _nearest(cell: Cell, own: pd.DataFrame, column: str) -> Any:
+    rows = [row for _, row in own[own[column].notna()].iterrows()]
+    if not rows:
+        raise InputError(f"{cell.name} has no timing. Use a run that times every method.")
+    return min(rows, key=lambda r: (abs(math.log(r.d / cell.d)), abs(math.log(r.n / cell.n))))
 
 
 @click.command()
@@ -50,8 +59,10 @@ def main(simulation_csv: str) -> None:
     try:
         config = yaml.safe_load((project / "config.yaml").read_text(encoding="utf-8"))
         settings = resolve(config | {"preset": "paper"}, project)["simulation"]
-        needed = ["method", "n", "d", "seconds", "drawing_seconds"]
-        table = core_hours(pd.read_csv(simulation_csv, usecols=needed), settings)
+        timings = pd.read_csv(simulation_csv)
+        if missing := {"method", "n", "d", "seconds", "drawing_seconds"} - set(timings):
+            raise InputError(f"it lacks the columns {', '.join(sorted(missing))}.")
+        table = core_hours(timings, settings)
     except (OSError, ValueError) as error:
         raise click.ClickException(f"{simulation_csv}: {error}") from None
     table.loc["all"] = table.sum()

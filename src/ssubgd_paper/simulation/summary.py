@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ssubgd import InputError
 from ssubgd._base import atomic_path
 from ssubgd_paper.estimates_format import ESTIMATES_VERSION
-from ssubgd_paper.simulation.methods import NAMES
-from ssubgd_paper.simulation.plan import Cell, Key, cells
+from ssubgd_paper.simulation.methods import NAMES, R_ENGINE
+from ssubgd_paper.simulation.plan import KINDS, Cell, Key, cells
 from ssubgd_paper.simulation.records import Record, read_records
+from ssubgd_paper.simulation.reference import carry_over
+from ssubgd_paper.simulation.revisions import revision, undeclared_change
 
 _TRUE_SLOPE = 1.0  # at every quantile, since the errors do not depend on x
 _PAPER_GRID = {
@@ -23,12 +26,28 @@ _PAPER_GRID = {
 _COLUMNS = [
     *("d", "n", "method", "seconds", "relative_time", "coverage", "ci_length"),
     *("replications", "failures", "coverage_se", "ci_length_sd", "timings", "peak_memory_mb"),
-    *("drawing_seconds", "engine", "status", "reason"),
+    *("drawing_seconds", "engine", "status", "reason", "timing_engine", "cpu_seconds"),
+    *("batch_cpu_seconds", "versions", "carried"),
 ]
+# A growth exponent needs this many timed cells, and its size this many values, this far apart.
+_GROWTH_CELLS, _GROWTH_VALUES, _GROWTH_SPAN = 6, 3, 10
 
 
-def write_summaries(simulation: Path, growth: Path, folder: str, settings: dict[str, Any]) -> None:
+def write_summaries(
+    simulation: Path,
+    growth: Path,
+    folder: str,
+    settings: dict[str, Any],
+    code: dict[str, str],
+    earlier: list[Path],
+) -> None:
+    """`code` has a fingerprint for each method's function, so that an edit is checked here."""
+    for function in code:
+        if function != R_ENGINE and (change := undeclared_change(function)):
+            raise InputError(change)
     table = summarise(cells(settings), Path(folder))
+    for path in earlier:
+        table = _with_relative_time(carry_over(table, path, settings))
     for row in table[(table.status != "not run") & (table.reason != "")].itertuples():
         logging.getLogger(__name__).warning(
             "%s at n = %d, d = %d: %s", row.method, row.n, row.d, row.reason
@@ -48,7 +67,10 @@ def summarise(planned: dict[Key, Cell], folder: Path) -> pd.DataFrame:
             rows.append(row | _outcome(planned[key], folder))
         else:
             rows.append(row | {"status": "not run", "reason": "not in this run's plan"})
-    table = pd.DataFrame(rows, columns=_COLUMNS)
+    return _with_relative_time(pd.DataFrame(rows, columns=_COLUMNS))
+
+
+def _with_relative_time(table: pd.DataFrame) -> pd.DataFrame:
     ours = table.seconds.where(table.method == "S-subGD")
     table["relative_time"] = table.seconds / ours.groupby([table.n, table.d]).transform("first")
     return table
@@ -57,10 +79,7 @@ def summarise(planned: dict[Key, Cell], folder: Path) -> pd.DataFrame:
 def _outcome(cell: Cell, folder: Path) -> Record:
     if refusal := cell.refusal():
         return {"status": "NA", "reason": f"not started: {refusal}"}
-    batches, timings = (
-        [row for name, span in cell.jobs(kind).items() for row in read_records(folder / name, span)]
-        for kind in ("batches", "timings")
-    )
+    batches, timings = (_records(cell, kind, folder) for kind in KINDS)
     good = [row for row in batches if not row["failure"]]
     # The mean of only those runs that met the budget would flatter a method.
     timed = [] if any(row["failure"] for row in timings) else timings
@@ -68,10 +87,30 @@ def _outcome(cell: Cell, folder: Path) -> Record:
         **_coverage(good),
         **_cost(timed),
         "failures": len(batches) - len(good),
-        "engine": ", ".join(sorted({row["engine"] for row in good + timed})),
+        "engine": _distinct(good, "engine"),
+        "timing_engine": _distinct(timed, "engine"),
+        "versions": _distinct(good + timed, "versions", "; "),
         "status": "NA" if (batches and not good) or (timings and not timed) else "ok",
         "reason": "; ".join(_reasons(batches, "replications") + _reasons(timings, "timed runs")),
     }
+
+
+def _records(cell: Cell, kind: str, folder: Path) -> list[Record]:
+    records = []
+    for path, span in cell.jobs(kind, folder).items():
+        chosen, rows = cell.method(kind), read_records(path, span)
+        # Snakemake trusts a file of which it has no record, such as one copied from elsewhere.
+        if rows[0]["revision"] not in {str(revision(f)) for f in (chosen.function, *chosen.equals)}:
+            raise InputError(
+                f"{path} comes from revision {rows[0]['revision']} of {cell.name}, which gave "
+                "other numbers. Delete it and run the workflow again."
+            )
+        records += rows
+    return records
+
+
+def _distinct(records: list[Record], column: str, separator: str = ", ") -> str:
+    return separator.join(sorted({row[column] for row in records}))
 
 
 def _coverage(records: list[Record]) -> Record:
@@ -87,6 +126,7 @@ def _coverage(records: list[Record]) -> Record:
         "coverage_se": np.sqrt(rate * (1 - rate) / len(records)),
         "ci_length": (high - low).mean(),
         "ci_length_sd": (high - low).std(),
+        "batch_cpu_seconds": pd.Series([row["cpu_seconds"] for row in records]).mean(),
     }
 
 
@@ -96,6 +136,7 @@ def _cost(records: list[Record]) -> Record:
     return {
         "timings": len(records),
         "seconds": np.mean([row["seconds"] for row in records]),
+        "cpu_seconds": np.mean([row["cpu_seconds"] for row in records]),
         "drawing_seconds": np.mean([row["drawing_seconds"] for row in records]),
         "peak_memory_mb": round(max(row["peak_memory_mb"] for row in records)),
     }
@@ -107,15 +148,20 @@ def _reasons(records: list[Record], what: str) -> list[str]:
 
 
 def growth_exponents(table: pd.DataFrame) -> pd.DataFrame:
-    """Least squares of log seconds on log n and log d; empty where the cells cannot tell."""
+    """Least squares of log seconds on log n and log d; empty where the cells are too few."""
     rows = []
     for name in NAMES:
         timed = table[(table.method == name) & (table.seconds > 0)]
         varied = [size for size in ("n", "d") if timed[size].nunique() > 1]
         logs = np.column_stack([np.ones(len(timed)), np.log(timed[varied].to_numpy(float))])
         row = {"method": name, "cells": len(timed)}
-        if varied and np.linalg.matrix_rank(logs) == logs.shape[1]:
-            slopes = np.linalg.lstsq(logs, np.log(timed.seconds.to_numpy(float)))[0][1:]
-            row |= {f"exponent_{size}": slope for size, slope in zip(varied, slopes, strict=True)}
+        if len(timed) >= _GROWTH_CELLS and np.linalg.matrix_rank(logs) == logs.shape[1]:
+            slopes, squares, *_ = np.linalg.lstsq(logs, np.log(timed.seconds.to_numpy(float)))
+            variance = squares / (len(logs) - len(slopes)) * np.linalg.inv(logs.T @ logs).diagonal()
+            for size, slope, error in zip(varied, slopes[1:], np.sqrt(variance[1:]), strict=True):
+                values = sorted(set(timed[size]))
+                if len(values) >= _GROWTH_VALUES and values[-1] >= _GROWTH_SPAN * values[0]:
+                    row |= {f"exponent_{size}": slope, f"se_{size}": error}
         rows.append(row)
-    return pd.DataFrame(rows, columns=["method", "exponent_n", "exponent_d", "cells"])
+    columns = ["method", "exponent_n", "exponent_d", "cells", "se_n", "se_d"]
+    return pd.DataFrame(rows, columns=columns)

@@ -1,24 +1,18 @@
 """The plan, the batch files, failures, budgets and summaries."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
+from study.simulation.plans import cell, replicate, settings
 
 from ssubgd._base.errors import InputError
-from ssubgd_paper.configuration import resolve
 from ssubgd_paper.simulation import methods
 from ssubgd_paper.simulation.batch import write_batch
 from ssubgd_paper.simulation.core_hours import core_hours
-from ssubgd_paper.simulation.plan import cells
+from ssubgd_paper.simulation.plan import KINDS, cells
 from ssubgd_paper.simulation.records import read_records, write_records
 from ssubgd_paper.simulation.summary import growth_exponents, summarise
-from ssubgd_paper.simulation.worker import Replicator, Task
-from ssubgd_paper.steps import dependencies
 
-PROJECT = Path(__file__).parents[3]
 UNRELIABLE = """
 import os, signal, time
 import numpy as np
@@ -37,21 +31,6 @@ def infer(rows, rng, script):
         time.sleep(600)
     return Interval(1.0, 0.5, np.nan if action == "nan" else 1.5)
 """
-
-
-def settings(preset="quick", **changes):
-    config = yaml.safe_load((PROJECT / "config.yaml").read_text()) | {"preset": preset}
-    config["simulation"] |= {"qr_engine": "python"} | changes
-    return resolve(config, PROJECT)["simulation"]
-
-
-def cell(name="S-subGD", n=2000, d=3, count=3, **changes):
-    plan = [{"methods": [name], "n": [n], "d": [d], "replications": count, "timings": 2}]
-    return cells(settings(plan=plan, **changes))[name, n, d]
-
-
-def replicate(chosen, replication, seed=1):
-    return Replicator(Task(**chosen.task("batches", seed))).run(replication)
 
 
 @pytest.fixture
@@ -117,34 +96,50 @@ def test_a_worker_that_cannot_start_fails_the_job(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_higher_count_keeps_the_full_batches():
-    few, many = (cell(n=10**6, d=80, count=count).jobs("batches") for count in (260, 1000))
-    assert set(list(few)[:-1]) < set(many)
-    assert [number for span in many.values() for number in span] == list(range(1, 1001))
+def test_new_jobs_fill_the_gaps_between_stored_files(tmp_path):
+    folder = tmp_path / "batches/S-subGD/n2000_d3"
+    folder.mkdir(parents=True)
+    for name in ["1-10", "1-20", "300-301", "501-750", "9-2", "0-5", "notes", ".partial-1-21-30"]:
+        (folder / f"{name}.csv").touch()
+    jobs = cell(count=600).jobs("batches", tmp_path)
+    expected = ["1-20", "21-250", "251-299", "300-301", "302-500", "501-600"]
+    assert list(jobs) == [folder / f"{name}.csv" for name in expected]
+    assert [number for span in jobs.values() for number in span] == list(range(1, 601))
 
 
-def test_a_batch_depends_only_on_its_own_settings_and_code():
+def test_a_batch_depends_only_on_its_own_settings():
     others = {"bootstrap_draws": 9, "sgd_bootstrap": "matched", "timing_threads": 4}
     changed = cell(budget_seconds=600, budget_memory_gb=4, **others)
     assert changed.task("batches", 1) == cell().task("batches", 1)
     assert cell(gamma0=2).task("batches", 1) != cell().task("batches", 1)
     assert cell("QR", gamma0=2).task("batches", 1) == cell("QR").task("batches", 1)
     assert cell(budget_seconds=1).task("batches", 1)["budget_seconds"] == 1
-    code = dependencies("ssubgd_paper.simulation.batch")
-    code |= dependencies("ssubgd_paper.baselines.random_scaling")
-    assert "ssubgd_paper.simulation.draws" in code
-    assert not [name for name in code if any(w in name for w in ("bootstrap", "exact", "plan"))]
 
 
-def test_the_engine_falls_back_only_when_allowed(monkeypatch):
+@pytest.mark.parametrize(
+    ("engine", "has_r", "expected"),
+    [
+        ("auto", True, ["qr_python:infer_as_quantreg", "qr_r:infer"]),
+        ("auto", False, ["qr_python:infer_as_quantreg", "qr_python:infer"]),
+        ("r", True, ["qr_r:infer"] * 2),
+        ("python", True, ["qr_python:infer"] * 2),
+    ],
+)
+def test_the_engines_of_batches_and_timings(monkeypatch, engine, has_r, expected):
+    monkeypatch.setattr(methods, "r_works", lambda: has_r)
+    chosen = cell("QR", qr_engine=engine)
+    assert [chosen.method(kind).function.split(".")[-1] for kind in KINDS] == expected
+
+
+def test_r_is_not_replaced_when_asked_for(monkeypatch):
     monkeypatch.setattr(methods, "r_works", lambda: False)
-    assert cell("QR", qr_engine="auto").method.function == "qr_python:infer"
     with pytest.raises(InputError, match="qr_engine"):
-        cell("QR", qr_engine="r")
+        cell("QR", qr_engine="r").refusal()
 
 
 def record(replication, low, high, seconds=1.0):
     costs = {"seconds": seconds, "drawing_seconds": 0.5, "peak_memory_mb": 100 * seconds}
+    costs["cpu_seconds"] = seconds / 2
     interval = {"estimate": low, "conf_low": low, "conf_high": high, "engine": "Python"}
     return {"replication": replication, **interval, **costs}
 
@@ -160,7 +155,7 @@ def test_summary_by_hand(tmp_path):
     batch = [record(1, 0.9, 1.1), failed, record(3, 1.1, 1.4), record(4, 0.8, 1.2)]
     timings = {
         "S-subGD": [record(1, 0, 2, 1.0), record(2, 0, 2, 3.0)],
-        "QR": [record(1, 0, 2, 30.0), record(2, 0, 2, 10.0)],
+        "QR": [record(i, 0, 2, 50 - 20.0 * i) | {"engine": "R"} for i in (1, 2)],
         "SGD-bootstrap": [record(1, 0, 2), failed | {"failure": "over the time budget"}],
     }
     for name, timed in timings.items():
@@ -172,6 +167,8 @@ def test_summary_by_hand(tmp_path):
     qr = table.loc["QR", 100_000, 10]
     assert (qr.status, qr.replications, qr.failures, qr.timings) == ("ok", 3, 1, 2)
     assert (qr.seconds, qr.relative_time, qr.peak_memory_mb) == (20, 10, 3000)
+    assert (qr.cpu_seconds, qr.batch_cpu_seconds) == (10, 0.5)
+    assert (qr.engine, qr.timing_engine) == ("Python", "R")
     assert qr.reason == '1 of 4 replications: R: "odd", error'
     measured = [qr.coverage, qr.coverage_se, qr.ci_length, qr.ci_length_sd]
     np.testing.assert_allclose(measured, [2 / 3, (2 / 27) ** 0.5, 0.3, 0.1])
@@ -189,7 +186,7 @@ def test_summary_by_hand(tmp_path):
     "damage",
     [
         lambda text: text.replace("\n1,", "\n2,"),
-        lambda text: text[:-9],
+        lambda text: text[: text.rindex("Python")],
         lambda text: text.replace("1.5", ""),
         lambda text: "".join(text.splitlines(True)[:2]),
         lambda text: "",
@@ -203,17 +200,22 @@ def test_a_damaged_or_newer_batch_is_refused(tmp_path, damage):
         read_records(path, range(1, 3))
 
 
-def test_growth_exponents_are_recovered_only_where_identified():
+def test_growth_exponents_need_enough_cells():
     sizes = {
-        "S-subGD": [(1e5, 10), (1e6, 10), (1e5, 80)],
-        "QR": [(1e5, 10), (1e5, 40)],
-        "CONQUER-plugin": [(1e5, 10), (1e6, 40)],
+        "S-subGD": [(n, d) for n in (1e5, 1e6, 1e7) for d in (10, 40, 160)],
+        "QR": [(n, d) for n in (1e5, 1e6) for d in (10, 40, 160)],
+        "CONQUER-plugin": [(n, d) for n in (1e5, 1e6, 1e7) for d in (10, 20, 40)],
+        "CONQUER-bootstrap": [(1e5, 10), (1e5, 40), (1e5, 160), (1e6, 10), (1e7, 10)],
+        "SGD-bootstrap": [(10**k, 2**k) for k in range(2, 8)],
     }
     rows = [(name, n, d, 3e-9 * n**0.9 * d**2) for name in sizes for n, d in sizes[name]]
-    fitted = growth_exponents(pd.DataFrame(rows, columns=["method", "n", "d", "seconds"]))
-    fitted = fitted.set_index("method").loc[[*sizes, "SGD-bootstrap"]]
-    expected = [[0.9, 2, 3], [np.nan, 2, 2], [np.nan, np.nan, 2], [np.nan, np.nan, 0]]
-    np.testing.assert_allclose(fitted, expected)
+    table = pd.DataFrame(rows, columns=["method", "n", "d", "seconds"])
+    table.loc[4, "seconds"] *= np.e  # the centre of S-subGD's grid, which moves no slope
+    fitted = growth_exponents(table).set_index("method").loc[list(sizes)]
+    expected = [[0.9, 2], [np.nan, 2], [0.9, np.nan], [np.nan] * 2, [np.nan] * 2]
+    np.testing.assert_allclose(fitted[["exponent_n", "exponent_d"]], expected)
+    errors = np.sqrt(8 / 9 / 6 / 6) / np.log([10, 4])
+    np.testing.assert_allclose(fitted.loc["S-subGD", ["se_n", "se_d"]], errors)
 
 
 def test_core_hours_scale_from_the_nearest_timing():
@@ -227,10 +229,19 @@ def test_core_hours_scale_from_the_nearest_timing():
         core_hours(timed, settings("paper"))
 
 
-@pytest.mark.parametrize("preset", ["quick", "desktop", "paper"])
-def test_presets_cover_every_method_and_both_exponents(preset):
+def test_core_hours_of_qr_come_from_both_engines(monkeypatch):
+    monkeypatch.setattr(methods, "r_works", lambda: True)
+    plan = [{"methods": ["QR"], "n": [10**5], "d": [10], "replications": 3600, "timings": 36}]
+    costs = {"seconds": 99, "batch_cpu_seconds": 2, "drawing_seconds": 1}
+    timed = pd.DataFrame([{"method": "QR", "n": 10**5, "d": 10, **costs}])
+    hours = core_hours(timed, settings(plan=plan, qr_engine="auto")).core_hours
+    assert hours["QR"] == pytest.approx(3 + 1)
+
+
+@pytest.mark.parametrize("preset", ["quick", "desktop", "reference", "paper"])
+def test_presets_cover_every_method(preset):
     planned = cells(settings(preset)).values()
     assert {each.name for each in planned if each.replications} == set(methods.NAMES)
     timed = [(each.name, each.n, each.d, 1.0) for each in planned if each.timings]
     fitted = growth_exponents(pd.DataFrame(timed, columns=["method", "n", "d", "seconds"]))
-    assert fitted.notna().all(axis=None)
+    assert fitted.notna().all(axis=1).sum() == (1 if preset == "quick" else 6)
