@@ -55,42 +55,26 @@ rule design:
         RUN_STEP
 
 
-rule warm_start:
-    input:
-        design=DESIGN,
-    output:
-        start=f"{STUDY}/warm_start/{{sample}}.npz",
-    log:
-        f"{STUDY}/logs/warm_start/{{sample}}.log",
-    resources:
-        mem_mb=sample_memory(100),
-        runtime=5 + len(QUANTILES) // 4,
-    params:
-        step=step(
-            "ssubgd_paper.empirical.warm_start:write_warm_start",
-            quantiles=QUANTILES,
-            **DRAWS,
-            **SUBSAMPLES,
-        ),
-        files=files,
-    shell:
-        RUN_STEP
-
-
 rule ssubgd:
     input:
         design=DESIGN,
-        start=f"{STUDY}/warm_start/{{sample}}.npz",
     output:
+        start=f"{STUDY}/warm_start/{{sample}}.npz",
         fit=f"{STUDY}/ssubgd/{{sample}}.npz",
     log:
         f"{STUDY}/logs/ssubgd/{{sample}}.log",
     threads: FIT_THREADS
     resources:
         mem_mb=sample_memory(250),
-        runtime=5 + len(QUANTILES) // 4,
+        runtime=5 + len(QUANTILES) // 2,
     params:
-        step=step("ssubgd_paper.empirical.one_pass:write_fit", a=ESTIMATION["a"], **DRAWS),
+        step=step(
+            "ssubgd_paper.empirical.one_pass:write_fit",
+            quantiles=QUANTILES,
+            a=ESTIMATION["a"],
+            **DRAWS,
+            **SUBSAMPLES,
+        ),
         files=files,
     shell:
         RUN_STEP

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +11,6 @@ from ssubgd._design import Rows
 from ssubgd._exact import PatternSolver
 from ssubgd._onepass import rule_of_thumb_step
 from ssubgd._smoothed import conquer
-from ssubgd_paper.empirical.model import load_design
-from ssubgd_paper.empirical.store import save_arrays
 from ssubgd_paper.seeds import seed_for
 
 _SMALLEST_SUBSAMPLE = 100
@@ -27,22 +24,6 @@ class WarmStart(NamedTuple):
     coef: Floats
     gamma0: Floats
     seconds: Floats
-
-
-def write_warm_start(
-    design: Path,
-    start: Path,
-    sample: str,
-    seed: int,
-    quantiles: list[float],
-    warm_start_share: float,
-    sigma_share: float,
-) -> None:
-    rows = load_design(design)
-    # An untimed start loads or compiles the kernels.
-    warm_start(rows, quantiles[:1], seed, (sample, 0), min(warm_start_share, 0.01))
-    found = warm_start(rows, quantiles, seed, (sample, 0), warm_start_share, sigma_share)
-    save_arrays(start, **found._asdict())
 
 
 def warm_start(

@@ -24,7 +24,7 @@ from ssubgd_paper.empirical.one_pass import write_fit
 from ssubgd_paper.empirical.refits import shuffled, write_row_orders, write_sensitivity
 from ssubgd_paper.empirical.samples import list_samples
 from ssubgd_paper.empirical.store import load_arrays
-from ssubgd_paper.empirical.warm_start import warm_start, write_warm_start
+from ssubgd_paper.empirical.warm_start import warm_start
 
 PROJECT = Path(__file__).parents[3]
 LABEL = 'R&D, "50%" <b>'
@@ -41,8 +41,7 @@ def run_stage(folder, years=(2000,), quantiles=(0.1, 0.5, 0.9), controls=("age",
     design, start, fit, sensitivity, orders, exact = (folder / f"{name}.npz" for name in names)
     draws, shares = {"sample": "s", "seed": 1}, {"warm_start_share": 0.1, "sigma_share": 0.01}
     write_design(folder / "workers.parquet", design, years, controls, list(range(18, 66, 4)))
-    write_warm_start(design, start, quantiles=quantiles, **draws, **shares)
-    write_fit(design, start, fit, a=0.501, **draws)
+    write_fit(design, start, fit, quantiles=quantiles, a=0.501, **draws, **shares)
     grid = {"tau": 0.5, "first_a": 0.501, "last_a": 0.661, "count": 3}
     write_sensitivity(design, sensitivity, **grid, **draws, **shares)
     write_row_orders(design, orders, quantiles=quantiles, a=0.501, count=3, **draws, **shares)
