@@ -4,6 +4,7 @@ samples:
   - {label: "1980", years: [1980]}
   - {label: "2020-2024", years: [2020, 2021, 2022, 2023, 2024]}
 single_years: [2024]
+controls: [age]
 weights: true
 stand_in: {scale: 0.02}
 estimation: {quantiles: [0.1, 0.5, 0.9], row_orders: 3}
