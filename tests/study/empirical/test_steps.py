@@ -177,6 +177,14 @@ def test_planted_needs_one_truth(tmp_path, years):
     assert set(premiums.data) == {"synthetic"}
 
 
+def test_the_recursion_runs_where_the_library_refuses(tmp_path):
+    save_workers(tmp_path, draw_workers(600))
+    tables = run_stage(tmp_path, quantiles=[0.5], controls=("age", "state"))
+    assert tables["premiums"].warning.str.contains("only 600 rows").all()
+    refit = tables["sensitivity"].query("a == 0.501").estimate
+    np.testing.assert_allclose(tables["premiums"].estimate, refit, equal_nan=False)
+
+
 def test_an_unverified_fit_has_no_numbers(tmp_path, monkeypatch):
     monkeypatch.setattr(_exact, "LARGEST_GAP", -1)
     save_workers(tmp_path, draw_workers(2000))
