@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 METHODS = {
     "ssubgd": "ssubgd._onepass.recipes:ESTIMATOR",
     "exact": "ssubgd._exact.estimator:ESTIMATOR",
-    "conquer": "ssubgd._exact.estimator:CONQUER",
+    "conquer": "ssubgd._smoothed.estimator:ESTIMATOR",
 }
 
 

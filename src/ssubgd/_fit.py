@@ -2,11 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from ssubgd._base.errors import InputError
 from ssubgd._base.options import Options, check_design, check_options, choose
-from ssubgd._design.arrays import as_rows, column_names, default_names, locating_bad_values
+from ssubgd._design.arrays import (
+    as_rows,
+    column_names,
+    default_names,
+    locating_bad_values,
+    zero_weight_ids,
+)
 from ssubgd._design.rows import Divided, RowSource
 from ssubgd._design.sums import workers
 from ssubgd._estimators import METHODS, estimator
@@ -82,6 +91,10 @@ def fit(
     if len(names) != rows.d:
         raise InputError(f"X has {rows.d} columns, but there are {len(names)} names.")
     options = options_for(names, tau, method, targets=targets, start=start, **settings)
+    if shuffle and isinstance(seed, int | np.integer):
+        options = replace(options, seed=int(seed))
+    if strata is not None and weights is not None:
+        options = replace(options, left_out=lambda: zero_weight_ids(weights, cluster, strata))
     with locating_bad_values(rows.X, names):
         return fit_rows(rows, options)._announced()
 
@@ -109,6 +122,7 @@ def options_for(
             )
     check_design(given)
     options = check_options(names, tau, method=method, **settings)
+    options = replace(options, design=frozenset(given) & {"cluster", "strata", "replicate_weights"})
     estimator(method).check(options)
     return options
 

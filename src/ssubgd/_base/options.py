@@ -3,7 +3,7 @@
 import difflib
 import os
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from numbers import Integral
@@ -33,6 +33,12 @@ class Options:
     replicate_scale: Floats | None = None
     threads: int = 1
     executor: Executor | None = None
+    # Which of cluster, strata and replicate_weights the rows carry.
+    design: frozenset[str] = frozenset()
+    # The cluster and stratum keys of rows outside the subset, which still count in their strata.
+    left_out: Callable[[], Iterable[tuple[Ints | None, Ints]]] | None = None
+    # The seed of a shuffle that was asked for, but that the estimator does not need.
+    seed: int | None = None
 
     def keeps_diagonal(self, is_sparse: bool) -> bool:
         if self.scaling is not None:

@@ -95,6 +95,13 @@ def as_rows(
     return rows.take(np.random.default_rng(seed).permutation(rows.n)) if shuffle else rows
 
 
+def zero_weight_ids(weights: Any, cluster: Any, strata: Any) -> Iterator[tuple[Ints | None, Ints]]:
+    """The cluster and stratum keys of the rows that `as_rows` left out."""
+    if (is_zero := as_floats("weights", weights).ravel() == 0).any():
+        clusters = None if cluster is None else _ids("cluster", cluster, len(is_zero))[is_zero]
+        yield clusters, _ids("strata", strata, len(is_zero))[is_zero]
+
+
 def _vector(name: str, values: Any, length: int) -> Floats:
     if np.ma.is_masked(values):
         raise InputError(f"{name} has masked entries. Drop those rows first.")
@@ -123,7 +130,8 @@ def _ids(name: str, ids: Any, length: int) -> Ints:
 def _replicates(values: Any, length: int) -> Floats:
     if np.ma.is_masked(values):
         raise InputError("replicate_weights has masked entries. Drop those rows first.")
-    matrix = as_floats("replicate_weights", values)
+    matrix = np.asarray(values)
+    matrix = matrix if matrix.dtype.kind in "fiu" else as_floats("replicate_weights", values)
     if matrix.ndim != 2 or len(matrix) != length:
         raise InputError(
             f"replicate_weights has shape {matrix.shape}, but needs X's {length:,} rows and a "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -81,19 +81,26 @@ class Rows:
 
     def take(self, which: Ints | slice) -> Rows:
         """The chosen observations, sharing `X`."""
+        X, index = self.X, None
         if self.index is not None:
             index = self.index[which]
+        elif isinstance(which, slice) and which.step is None and not self.is_sparse:
+            X = X[which]
         else:
             index = np.arange(*which.indices(self.n)) if isinstance(which, slice) else which
         weights, clusters, strata, replicates = (
             None if values is None else values[which]
             for values in (self.weights, self.clusters, self.strata, self.replicates)
         )
-        return Rows(self.X, self.y[which], weights, index, clusters, strata, replicates)
+        return Rows(X, self.y[which], weights, index, clusters, strata, replicates)
 
     def design(self) -> Any:
         """The regressors with one row an observation. This copies if there is an index."""
         return self.X if self.index is None else self.X[self.index]
+
+    def stored_apart(self) -> Rows:
+        """The same observations, each with a row of X of its own."""
+        return replace(self, X=self.design(), index=None)
 
 
 def collect(source: RowSource, limit: int | None = None) -> Rows:

@@ -22,6 +22,7 @@ from ssubgd._design.rows import Divided, Rows, RowSource
 
 Sums = TypeVar("Sums", bound=tuple[Floats | float, ...])
 Item, Value = TypeVar("Item"), TypeVar("Value")
+Cutter = Callable[[RowSource], Iterator[Rows]]
 
 _DENSE_PART_VALUES, _SPARSE_PART_ROWS = 2**21, 2**17
 # Tasks that an executor may hold at once. Their results wait in memory for their turn.
@@ -49,12 +50,14 @@ def workers(threads: int, executor: Executor | None = None) -> Iterator[None]:
             _WORKERS.reset(token)
 
 
-def sum_over_blocks(function: Callable[[Rows], Sums], source: RowSource) -> Sums:
+def sum_over_blocks(
+    function: Callable[[Rows], Sums], source: RowSource, cut: Cutter = blocks
+) -> Sums:
     """`function` returns a tuple of numbers and new arrays, and changes nothing that is shared.
 
     To reach an executor it must pickle: a module's function, or a `partial` of one.
     """
-    return added(over_parts(partial(_sum_of_part, function), source))
+    return added(over_parts(partial(_sum_of_part, function, cut), source))
 
 
 def over_parts(function: Callable[[RowSource, int], Value], source: RowSource) -> Iterator[Value]:
@@ -90,12 +93,15 @@ def added(results: Iterable[Sums]) -> Sums:
     return cast(Sums, tuple(totals))
 
 
-def _sum_of_part(function: Callable[[Rows], Sums], part: RowSource, before: int) -> Sums:
-    return added(map(function, blocks(part)))
+def _sum_of_part(
+    function: Callable[[Rows], Sums], cut: Cutter, part: RowSource, before: int
+) -> Sums:
+    return added(map(function, cut(part)))
 
 
 def _cut(rows: Rows) -> list[Rows]:
-    length = _SPARSE_PART_ROWS if rows.is_sparse else max(_DENSE_PART_VALUES // rows.d, 4 * rows.d)
+    is_light = rows.is_sparse or 2 * rows.X.shape[0] <= min(rows.n, _SPARSE_PART_ROWS)
+    length = _SPARSE_PART_ROWS if is_light else max(_DENSE_PART_VALUES // rows.d, 4 * rows.d)
     if rows.n <= length:
         return [rows]
     return [rows.take(slice(at, at + length)) for at in range(0, rows.n, length)]

@@ -50,10 +50,7 @@ class Whitening:
     def apply(self, rows: Rows) -> Rows:
         """Rows in the new coordinates. Sparse rows stay sparse."""
         if rows.is_sparse:
-            rows = _merge_equal_rows(rows)
-            Z = sparse.csr_array(rows.X @ self._sparse_transpose)
-            Z.indptr, Z.indices = Z.indptr.astype(np.int32), Z.indices.astype(np.int32)
-            return replace(rows, X=Z)
+            return self.apply_to_stored(merge_equal_rows(rows))
         plain = np.ones(rows.d), np.zeros(rows.d)
         scale, shift = self._scale_and_shift if self.scales_only else plain
         Z, done = np.empty((rows.n, len(self.matrix))), 0
@@ -65,6 +62,17 @@ class Whitening:
                 np.matmul(scaled, self.matrix.T, out=out)
             done += block.n
         return replace(rows, X=Z, index=None)
+
+    def apply_to_stored(self, rows: Rows) -> Rows:
+        """The same, for rows that use all of X, keeping their index."""
+        Z = rows.X @ (self._sparse_transpose if rows.is_sparse else self.matrix.T)
+        if rows.is_sparse:
+            # Rounding must not make a cell that these rows lack look present, with tiny values.
+            is_absent = np.bincount(Z.indices, np.abs(Z.data), Z.shape[1]) < 1e-10 * Z.shape[0]
+            Z.data[is_absent[Z.indices]] = 0
+            Z.eliminate_zeros()
+            Z.indptr, Z.indices = Z.indptr.astype(np.int32), Z.indices.astype(np.int32)
+        return replace(rows, X=Z)
 
     def blocks(self, source: RowSource) -> Iterator[Rows]:
         for block in blocks(source):
@@ -178,7 +186,7 @@ def _last_columns(relations: Floats) -> list[int]:
     return chosen
 
 
-def _merge_equal_rows(rows: Rows) -> Rows:
+def merge_equal_rows(rows: Rows) -> Rows:
     """Sparse rows with an X that holds each distinct row once, if that saves much."""
     if rows.X.shape[0] * 4 <= rows.n:
         return rows

@@ -12,7 +12,7 @@ from ssubgd._base.types import State, from_state
 from ssubgd._design.linear import fitted
 from ssubgd._design.rows import RowSource, collect
 from ssubgd._design.whitening import find_whitening
-from ssubgd._exact.sandwich import SandwichFit, fit_conquer, fit_exact
+from ssubgd._exact.sandwich import SandwichFit, fit_exact
 from ssubgd._inference.doubts import collinear
 from ssubgd._inference.estimate import Estimator, Fit
 from ssubgd._inference.solution import Solution, refuse_steps
@@ -57,4 +57,3 @@ def _estimator(solver: Callable[..., SandwichFit], title: str) -> Estimator:
 
 
 ESTIMATOR = _estimator(fit_exact, "exact quantile regression, sandwich intervals")
-CONQUER = _estimator(fit_conquer, "conquer (smoothed), sandwich intervals")

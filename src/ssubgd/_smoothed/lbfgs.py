@@ -10,24 +10,20 @@ from collections import deque
 from collections.abc import Callable
 
 import numpy as np
-from numba import float64, njit
-from scipy import linalg, special
+from scipy import linalg
 
 from ssubgd._base.errors import NonFiniteError, ReliabilityWarning
 from ssubgd._base.types import Floats
-from ssubgd._compile.jit import kernel, reads
 from ssubgd._design.linear import combination, fitted, gathered, gram
 from ssubgd._design.rows import Rows, RowSource, collect
 from ssubgd._design.sums import sum_over_blocks
+from ssubgd._smoothed.loss import bounded_curvature, loss_and_scores, weights_of
 
 Solver = Callable[[Floats], Floats]
 Factoriser = Callable[[Floats, Floats], Solver]
 
 _MAX_ITERATIONS = 300
 _RARE_SHARE = 0.25
-_REACH, _NODES_PER_UNIT = 8, 64
-_NODES = np.linspace(-_REACH, _REACH, 2 * _REACH * _NODES_PER_UNIT + 1)
-_NORMAL = np.column_stack([special.ndtr(_NODES), np.exp(-(_NODES**2) / 2) / math.sqrt(2 * math.pi)])
 
 
 def default_bandwidth(n: int, regressors: int) -> float:
@@ -50,7 +46,7 @@ def conquer(
     `factorise` can replace the dense Cholesky factorisation with one that knows X's pattern.
     `quiet` is for starts, which need not converge.
     """
-    factorise = factorise or _solver
+    factorise = factorise or cholesky_solver
     h = default_bandwidth(source.n, source.d - 1) if bandwidth is None else bandwidth
     sparse = next(source.chunks()).is_sparse
     head = gathered(collect(source, min(source.n, 10**6 if sparse else max(2000, 8 * source.d))))
@@ -95,10 +91,6 @@ def conquer(
     return coef
 
 
-def _weights(rows: Rows) -> Floats:
-    return np.ones(rows.n) if rows.weights is None else rows.weights
-
-
 def _ridge(head: Rows) -> Floats:
     """For each rare column, what one typical row adds to the Gram matrix's diagonal."""
     if head.is_sparse:
@@ -107,10 +99,10 @@ def _ridge(head: Rows) -> Floats:
     else:
         squares, counts = np.einsum("ij,ij->j", head.X, head.X), np.count_nonzero(head.X, axis=0)
     typical = np.where(counts > 0, squares / np.maximum(counts, 1), 1.0)
-    return np.where(counts < _RARE_SHARE * head.n, typical * _weights(head).mean(), 0.0)
+    return np.where(counts < _RARE_SHARE * head.n, typical * weights_of(head).mean(), 0.0)
 
 
-def _solver(lower: Floats, ridge: Floats) -> Solver:
+def cholesky_solver(lower: Floats, ridge: Floats) -> Solver:
     """Solve with a symmetric matrix, given by its lower triangle, plus a diagonal."""
     diagonal = lower.diagonal() + ridge
     if not np.isfinite(diagonal).all():
@@ -129,7 +121,7 @@ def _solver(lower: Floats, ridge: Floats) -> Solver:
 
 def _least_squares_start(head: Rows, tau: float, solve: Solver) -> Floats:
     """Least squares moved to the residuals' quantile, with wild outcomes clipped if that helps."""
-    weights = _weights(head)
+    weights = weights_of(head)
     low, high = np.quantile(head.y[:10_000], [0.02, 0.98])
     clipped = np.clip(head.y, 2 * low - high, 2 * high - low)
     fits = []
@@ -160,7 +152,7 @@ def _hessian_solver(
 ) -> Solver:
     def part(block: Rows) -> tuple[Floats]:
         curvature = block.y - fitted(block, coef)
-        _curvature(curvature, _weights(block), h)
+        bounded_curvature(curvature, weights_of(block), h)
         return (gram(block, curvature),)
 
     (hessian,) = sum_over_blocks(part, source)
@@ -172,8 +164,8 @@ def _evaluate(source: RowSource, coef: Floats, tau: float, h: float) -> tuple[fl
     """The mean loss, its gradient and the mean weight."""
 
     def part(block: Rows) -> tuple[float, Floats, float]:
-        scores, weights = fitted(block, coef), _weights(block)
-        loss = _loss_and_scores(block.y, scores, weights, tau, h)
+        scores, weights = fitted(block, coef), weights_of(block)
+        loss = loss_and_scores(block.y, scores, weights, tau, h)
         return loss, -combination(block, scores), weights.sum()
 
     loss, gradient, mass = sum_over_blocks(part, source)
@@ -194,40 +186,3 @@ def _two_loop(gradient: Floats, pairs: deque[tuple[Floats, Floats]], solve: Solv
     for (step, change), multiple in zip(pairs, reversed(multiples), strict=True):
         vector += (multiple - change @ vector / (step @ change)) * step
     return vector
-
-
-@njit(inline="always")
-def _normal(u: float) -> tuple[float, float]:
-    """The normal distribution and density to 1e-9, by series from a table: faster than erfc."""
-    u = min(u, _REACH) if u > -_REACH else -_REACH  # a NaN must not index the table
-    node = int((u + _REACH) * _NODES_PER_UNIT + 0.5)
-    x = node / _NODES_PER_UNIT - _REACH
-    e = u - x
-    a1, a2, a3 = -x * e, (x * x - 1) * e * e / 2, (3 - x * x) * x * e * e * e * (1 / 6)
-    distribution, density = _NORMAL[np.uint64(node), 0], _NORMAL[np.uint64(node), 1]
-    distribution += density * e * (1 + a1 / 2 + a2 * (1 / 3) + a3 / 4)
-    return distribution, density * (1 + a1 + a2 + a3)
-
-
-@kernel(reads(float64), float64[::1], reads(float64), float64, float64)
-def _loss_and_scores(y: Floats, values: Floats, weights: Floats, tau: float, h: float) -> float:
-    """Return the summed loss, and replace the fitted `values` by the smoothed scores."""
-    loss, inverse = 0.0, 1 / h
-    for i in range(len(y)):
-        residual = y[i] - values[i]
-        below, density = _normal(-residual * inverse)
-        values[i] = weights[i] * (tau - below)
-        loss += values[i] * residual + weights[i] * h * density
-    return loss
-
-
-@kernel(float64[::1], reads(float64), float64)
-def _curvature(residuals: Floats, weights: Floats, h: float) -> None:
-    """Replace residuals by the loss's second derivative, plus a share of a quadratic bound on it.
-
-    Far from every residual the loss is flat, and an undamped Newton step would be endless.
-    """
-    inverse = 1 / h
-    for i in range(len(residuals)):
-        u = abs(residuals[i]) * inverse
-        residuals[i] = weights[i] * (_normal(u)[1] + 0.03 / (1 + u)) * inverse

@@ -1,0 +1,75 @@
+"""Blocks for sums whose order does not matter, in which work is done once per stored row.
+
+In a compact block, either X has one row per observation, or it has fewer and there is an index.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numba import float64, int64
+from scipy import sparse
+
+from ssubgd._base.types import Floats, Ints
+from ssubgd._compile.jit import kernel, reads
+from ssubgd._design.linear import add_gram
+from ssubgd._design.rows import Rows, RowSource
+
+_BLOCK_VALUES, _BLOCK_ROWS = 2**17, 2**17
+# Beyond this many columns, a sparse design's Gram matrix is itself kept sparse.
+_NARROW = 256
+
+
+def compact_blocks(source: RowSource, most_rows: int = _BLOCK_ROWS) -> Iterator[Rows]:
+    for chunk in source.chunks():
+        length = min(most_rows, _BLOCK_ROWS)
+        if not chunk.is_sparse and 2 * chunk.X.shape[0] > min(length, chunk.n):
+            length = min(length, max(_BLOCK_VALUES // chunk.d, 2 * chunk.d))
+        for at in range(0, chunk.n, length):
+            block = chunk if chunk.n <= length else chunk.take(slice(at, at + length))
+            if block.X.shape[0] > block.n:
+                block = block.stored_apart()
+            if not block.is_sparse:
+                block = replace(block, X=np.require(block.X, np.float64, "CA"))
+            yield block
+
+
+def stored_totals(rows: Rows, values: Floats) -> Floats:
+    """Sums over the observations that share each row of X."""
+    index = rows.index
+    return np.asarray(values if index is None else np.bincount(index, values, rows.X.shape[0]))
+
+
+def products(X: Any, coef: Floats) -> Floats:
+    """X times each row of `coef`, as rows."""
+    return np.ascontiguousarray((X @ coef.T).T if sparse.issparse(X) else coef @ X.T)
+
+
+def weighted_gram(X: Any, weights: Floats) -> Any:
+    """X' diag(weights) X for weights of either sign. Rows of zero weight cost nothing."""
+    if not sparse.issparse(X):
+        gram = _dense_gram(X, weights, np.flatnonzero(~(weights <= 0)))
+        negative = np.flatnonzero(weights < 0)
+        return gram - _dense_gram(X, -weights, negative) if len(negative) else gram
+    if X.shape[1] > _NARROW:
+        used = np.flatnonzero(weights)
+        X = X[used]
+        return sparse.csr_array(X.T @ (sparse.diags_array(weights[used]) @ X))
+    lower = np.zeros((X.shape[1], X.shape[1]))
+    add_gram(Rows(X, weights), weights, lower)
+    return lower + np.tril(lower, -1).T
+
+
+def _dense_gram(X: Floats, weights: Floats, used: Ints) -> Floats:
+    scaled = np.empty((len(used), X.shape[1]))
+    _scale_rows(X, weights, used, scaled)
+    return scaled.T @ scaled
+
+
+@kernel(reads(float64, 2), reads(float64), reads(int64), float64[:, ::1])
+def _scale_rows(X: Floats, weights: Floats, used: Ints, out: Floats) -> None:
+    for t in range(len(used)):
+        x, z, root = X[used[t]], out[t], np.sqrt(weights[used[t]])
+        for j in range(len(x)):
+            z[j] = root * x[j]

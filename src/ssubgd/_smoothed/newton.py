@@ -1,0 +1,99 @@
+"""Newton's method on the smoothed loss. All quantiles share each pass over the rows."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ssubgd._base.errors import NonFiniteError
+from ssubgd._base.types import Floats
+from ssubgd._design.rows import RowSource
+from ssubgd._design.sums import in_threads, sum_over_blocks
+from ssubgd._smoothed.coordinates import Coordinates
+from ssubgd._smoothed.loss import Point, derivatives
+
+MOST_PASSES = 100
+# In standard errors, the most that any combination of the coefficients may have left to move.
+_TOLERANCE = 0.03
+# Passes over so few rows cost little, so a few more take the solution to rounding error.
+_CHEAP_ROWS, _POLISHED, _POLISHING_STEPS = 2**18, 1e-6, 4
+
+
+@dataclass
+class Search:
+    """One quantile's progress. `point` is the next to evaluate, or the solution once done.
+
+    `row` holds the square of each column's typical non-zero value, times a typical weight.
+    """
+
+    point: Point
+    row: Floats
+    coordinates: Coordinates
+    polishing_steps: int = 0
+    is_done: bool = False
+    hessian: Any = None
+    _highest_loss: float = np.inf
+    _slope: float = 0.0
+    _size: float = 0.0
+    _is_last: bool = False
+
+    def solve(self, right: Floats) -> Floats:
+        """The ridge only keeps a cell with no row near its fit from making the Hessian singular."""
+        return self.coordinates.solver(self.hessian, self.row * 1e-9 / self.point.bandwidth)(right)
+
+    def advance(self, totals: Floats, gradient: Floats, hessian: Any) -> None:
+        loss, squares, density = totals
+        # A fall in the loss of this much is a move of about one standard error.
+        unit = squares / max(density, 1e-300)
+        self.hessian = hessian
+        if self._is_last:
+            self.is_done = True
+        elif self.point.move is not None and loss > self._highest_loss:
+            self._retreat(self.point.move, gradient)
+        else:
+            self._go_on(loss, gradient, unit)
+
+    def _retreat(self, step: Floats, gradient: Floats) -> None:
+        share = np.clip(self._slope / (self._slope - gradient @ step), 0.05, 0.5)
+        coef = self.point.coef - (1 - share) * step
+        self._slope *= share
+        self.point = self.point._replace(coef=coef, move=share * step, is_damped=True)
+
+    def _go_on(self, loss: float, gradient: Floats, unit: float) -> None:
+        step = -self.solve(gradient)
+        size = np.sqrt(max(-gradient @ step, 0) / unit)
+        is_damped = self.point.is_damped
+        left = size if is_damped or size >= self._size or size > 3 else size**2 / self._size
+        # Near the minimum, rounding hides the fall in the loss.
+        self._highest_loss = loss * (1 + 1e-12) + 1e-6 * min(unit, loss)
+        self._slope, self._size = gradient @ step, size
+        self.point = self.point._replace(coef=self.point.coef + step, move=step)
+        if left > _TOLERANCE:
+            return
+        if self.polishing_steps and size > _POLISHED:
+            self.polishing_steps -= 1
+        elif is_damped:
+            # The sandwich needs the Hessian itself.
+            self.point, self._is_last = self.point._replace(is_damped=False), True
+        else:
+            self.is_done = True
+
+
+def minimise(
+    source: RowSource, coordinates: Coordinates, starts: list[Point], row: Floats
+) -> tuple[list[Search], int]:
+    """The searches, which are done unless they failed to converge, and the number of passes."""
+    polishing = _POLISHING_STEPS if source.n <= _CHEAP_ROWS else 0
+    searches, passes = [Search(start, row, coordinates, polishing) for start in starts], 0
+    while (
+        active := [search for search in searches if not search.is_done]
+    ) and passes < MOST_PASSES:
+        evaluate = partial(derivatives, [search.point for search in active])
+        totals, gradients, *hessians = sum_over_blocks(evaluate, source, coordinates.blocks)
+        if not (np.isfinite(totals).all() and np.isfinite(gradients).all()):
+            raise NonFiniteError
+        updates = list(zip(active, totals, gradients, hessians, strict=True))
+        list(in_threads(lambda update: Search.advance(*update), updates))
+        passes += 1
+    return searches, passes
