@@ -9,13 +9,21 @@ import pyarrow.compute as pc
 from ssubgd._base.errors import InputError
 
 
-def standard_column(array: pa.Array | pa.ChunkedArray, name: str, source: object) -> pa.Array:
-    """Booleans, integers, floats, timestamps, or a dictionary for text. Missing is always null."""
+def standard_column(
+    array: pa.Array | pa.ChunkedArray, name: str, source: object, is_id: bool = False
+) -> pa.Array:
+    """Booleans, integers, floats, timestamps, or a dictionary for text. Missing is always null.
+
+    Identifiers have too many values for a dictionary, and text among them stays plain.
+    """
     if isinstance(array, pa.ChunkedArray):
         array = array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
     kind = array.type
     if pa.types.is_dictionary(kind):
         return categories(_values(array.dictionary, name, source), array.indices)
+    if is_id:
+        is_long = pa.types.is_decimal(kind) and kind.scale == 0
+        return _values(array.cast(pa.string()) if is_long else array, name, source)
     if is_text(kind):  # Trimming the distinct values alone is quicker.
         return standard_column(array.cast(pa.large_string()).dictionary_encode(), name, source)
     array = _values(array, name, source)
@@ -24,7 +32,7 @@ def standard_column(array: pa.Array | pa.ChunkedArray, name: str, source: object
 
 def plain_column(array: pa.Array, name: str, source: object) -> pa.Array:
     """A column as float64 or as strings."""
-    array = standard_column(array, name, source)
+    array = standard_column(array, name, source, is_id=not pa.types.is_decimal(array.type))
     if pa.types.is_dictionary(array.type):
         array = array.dictionary_decode()
     if is_text(array.type) or pa.types.is_timestamp(array.type):

@@ -130,9 +130,9 @@ class Dataset:
         self._text = {*text, *self._kept_apart}
         for source in self._sources:
             locate(columns, [*source.table.names, *self._keys], self._subject(source))
-        batches = self._read(Request(list(dict.fromkeys(columns)), set(labels), self._text, ids))
-        is_alone = (threads or os.cpu_count()) == 1 or not self.is_files
-        return batches if is_alone else read_ahead(batches)
+        threaded = self.is_files and (threads or os.cpu_count() or 1) > 1
+        request = Request(list(dict.fromkeys(columns)), set(labels), self._text, ids, threaded)
+        return read_ahead(self._read(request)) if threaded else self._read(request)
 
     def facts(self, name: str) -> Facts:
         """What the data say of a column. `codes` is complete once all its rows have been read."""

@@ -23,7 +23,7 @@ BLOCK_BYTES = 2**22
 _BLANK, _NOT_DIGITS = -1, -2
 _MOST_DIGITS = 18  # that a 64-bit integer always holds
 _NEGATIVE = re.compile(r" *-\d+")
-# So many lines stay in the fastest cache while one digit after another is read from them.
+# So many lines stay in the fastest cache while one field after another is read from them.
 _TILE = 256
 
 
@@ -44,16 +44,17 @@ class FixedWidthTable(Table):
 
     def read(self, request: Request) -> Iterator[pa.RecordBatch]:
         positions = locate(request.columns, self.names, self.path)
+        spans = np.array([self._fields[position][:2] for position in positions])
         done = 0
         for lines in self._lines():
-            arrays = []
-            for name, position in zip(request.columns, positions, strict=True):
+            arrays, parsed = [], _parse(lines, spans)
+            for name, position, values in zip(request.columns, positions, parsed, strict=True):
                 field, as_text = self._fields[position], name in request.text
                 is_long = field.stop - field.start > _MOST_DIGITS
                 if field.is_text or is_long or (as_text and not field.labels):
                     arrays.append(_text(lines[:, field.start : field.stop]))
                     continue
-                numbers = self._numbers(lines, position, done)
+                numbers = self._numbers(values, lines, position, done)
                 is_labelled = as_text or (request.typed and field.labels)
                 labels = self._labels[position]
                 arrays.append(labels.column(numbers, as_text) if is_labelled else numbers)
@@ -66,9 +67,10 @@ class FixedWidthTable(Table):
         has_labels = field.labels and not field.is_text
         return self._labels[position].facts(as_text) if has_labels else Facts()
 
-    def _numbers(self, lines: NDArray[np.uint8], position: int, done: int) -> pa.Array:
-        field = self._fields[position]
-        values, blank = _parse(lines, field.start, field.stop), None
+    def _numbers(
+        self, values: NDArray[np.int64], lines: NDArray[np.uint8], position: int, done: int
+    ) -> pa.Array:
+        field, blank = self._fields[position], None
         if values.min() < 0:
             blank = values == _BLANK
             for row in np.flatnonzero(values == _NOT_DIGITS):
@@ -142,22 +144,24 @@ def _text(characters: NDArray[np.uint8]) -> pa.Array:
     return categories(pa.array(words, pa.string()), found.indices)
 
 
-@kernel(reads(types.uint8, 2), types.int64, types.int64)
-def _parse(lines: NDArray[np.uint8], start: int, stop: int) -> NDArray[np.int64]:
-    """The whole number in a span of each line. Spaces may stand for leading zeros."""
-    values = np.full(len(lines), _BLANK, dtype=np.int64)
+@kernel(reads(types.uint8, 2), reads(types.int64, 2))
+def _parse(lines: NDArray[np.uint8], spans: NDArray[np.int64]) -> NDArray[np.int64]:
+    """One row of whole numbers for each span of columns. Spaces may stand for leading zeros."""
+    values = np.full((len(spans), len(lines)), _BLANK, dtype=np.int64)
     characters = np.empty(_TILE, dtype=np.uint8)
     for first in range(0, len(lines), _TILE):
-        tile, field = lines[first : first + _TILE], values[first : first + _TILE]
-        for column in range(start, stop):
-            # With one column's characters side by side, the second loop vectorises.
-            for i in range(len(tile)):
-                characters[i] = tile[i, np.uint64(column)]
-            for i in range(len(tile)):
-                value, digit = field[i], np.int64(characters[i]) - ord("0")
-                if (digit >= 0) & (digit <= 9) & (value >= _BLANK):
-                    value = 10 * max(value, 0) + digit
-                elif (characters[i] != ord(" ")) | (value != _BLANK):
-                    value = _NOT_DIGITS
-                field[i] = value
+        tile = lines[first : first + _TILE]
+        for j, (start, stop) in enumerate(spans):
+            field = values[j, first : first + _TILE]
+            for column in range(start, min(stop, start + _MOST_DIGITS)):
+                # With one column's characters side by side, the second loop vectorises.
+                for i in range(len(tile)):
+                    characters[i] = tile[i, np.uint64(column)]
+                for i in range(len(tile)):
+                    value, digit = field[i], np.int64(characters[i]) - ord("0")
+                    if (digit >= 0) & (digit <= 9) & (value >= _BLANK):
+                        value = 10 * max(value, 0) + digit
+                    elif (characters[i] != ord(" ")) | (value != _BLANK):
+                        value = _NOT_DIGITS
+                    field[i] = value
     return values

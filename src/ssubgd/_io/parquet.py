@@ -32,12 +32,21 @@ class ParquetTable(BinaryTable):
         stored = [self._schema.field(i) for i in locate(request.columns, self.names, self.path)]
         names = list(dict.fromkeys(column.name for column in stored))
         groups = [group for group, rows in self._sizes.items() if rows]
-        with self._file(self._dictionaries([c.name for c in stored if is_text(c.type)])) as file:
+        plain = {
+            column.name
+            for column, name in zip(stored, request.columns, strict=True)
+            if name in request.ids or (is_text(column.type) and not request.typed)
+        }
+        texts = [c.name for c in stored if is_text(c.type) and c.name not in plain]
+        with self._file(self._dictionaries(texts)) as file:
             size = batch_rows(len(names))
             for batch in (
                 file.iter_batches(size, groups, names, use_threads=False) if groups else ()
             ):
-                arrays = [standard_column(batch[c.name], c.name, self.path) for c in stored]
+                arrays = [
+                    standard_column(batch[c.name], c.name, self.path, c.name in plain)
+                    for c in stored
+                ]
                 yield pa.record_batch(arrays, names=list(request.columns))
 
     def facts(self, name: str, as_text: bool) -> Facts:

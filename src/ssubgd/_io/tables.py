@@ -26,6 +26,7 @@ class Request:
     labels: Collection[str] | None = None  # may hold both numbers and words; None for all
     text: Collection[str] = ()  # wanted as written, or by their value labels, and not as numbers
     ids: Collection[str] = ()  # from a text file, plain strings as written; otherwise as stored
+    threaded: bool = False  # whether Arrow may split text on its own threads
     typed: bool = True  # whether to learn `Facts`, and to read text such as 2020-07-01 as a date
 
 
@@ -71,7 +72,7 @@ class Table:
         text: Collection[str] = (),
     ) -> Iterator[pa.RecordBatch]:
         """Yield the columns as float64 or as strings. Missing is null."""
-        for batch in self.read(Request(columns, labels, text, typed=False)):
+        for batch in self.read(Request(columns, labels, text, threaded=True, typed=False)):
             pairs = zip(batch.columns, columns, strict=True)
             yield pa.record_batch([plain_column(*pair, self.path) for pair in pairs], list(columns))
 

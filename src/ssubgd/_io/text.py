@@ -20,7 +20,7 @@ import pyarrow.csv as arrow_csv
 from ssubgd._base.errors import InputError
 from ssubgd._io.columns import locate, shorten
 from ssubgd._io.tables import Facts, Request, Table
-from ssubgd._io.text_blocks import line_blocks, shows_utf8
+from ssubgd._io.text_blocks import MAX_LINE_BYTES, line_blocks, shows_utf8
 from ssubgd._io.text_column import TextColumn
 from ssubgd._io.text_layout import SAMPLE_LINES, detect_layout
 from ssubgd._io.text_values import MISSING, NumberFormat, stated_format
@@ -85,6 +85,7 @@ class TextTable(Table):
         for name, position in zip(request.columns, positions, strict=True):
             column = TextColumn(self.path, self.names[position], self._layout.numbers)
             self._columns.setdefault(position, column).begin(name, request)
+        self._threaded = request.threaded
         distinct = sorted(set(positions))
         for cells in self._blocks(distinct):
             arrays = {p: self._columns[p].convert(cells.columns[p], cells.lines) for p in distinct}
@@ -193,8 +194,8 @@ class TextTable(Table):
             pa.BufferReader(copy),
             arrow_csv.ReadOptions(
                 column_names=[str(p) for p in range(len(self.names))],
-                block_size=len(block) + 1,
-                use_threads=False,
+                block_size=MAX_LINE_BYTES + 1,
+                use_threads=self._threaded,
             ),
             arrow_csv.ParseOptions(delimiter=self._layout.separator),
             arrow_csv.ConvertOptions(
