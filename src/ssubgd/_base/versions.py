@@ -1,7 +1,6 @@
 """The versions of the packages whose arithmetic a stored number depends on."""
 
 from functools import cache
-from importlib.metadata import PackageNotFoundError, version
 
 
 def versions() -> dict[str, str]:
@@ -10,6 +9,8 @@ def versions() -> dict[str, str]:
 
 @cache
 def _version(name: str) -> str:
+    from importlib.metadata import PackageNotFoundError, version  # slow to import
+
     try:
         return version(name)
     except PackageNotFoundError:  # run from a copy of its source
