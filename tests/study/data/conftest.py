@@ -7,11 +7,12 @@ import pytest
 import yaml
 
 from ssubgd_paper.data.cleaning.clean import clean
-from ssubgd_paper.data.cleaning.workers import read_workers
+from ssubgd_paper.data.cleaning.workers import REPLICATES, read_workers
 from ssubgd_paper.data.stand_in.write import write_stand_in
 
 PROJECT = Path(__file__).parents[3]
 DEFAULTS = yaml.safe_load((PROJECT / "config.yaml").read_text())
+DESIGN = ["household", "stratum", "survey_weight", *REPLICATES]
 # A worker whom every rule keeps: $1,000 a week.
 WORKER = {
     "YEAR": 2019, "SAMPLE": 201901, "STATEFIP": 6, "PERWT": 12.5, "SEX": 2, "AGE": 40, "RACE": 1,
@@ -29,7 +30,17 @@ def cleaned(tmp_path):
     """Clean files by the default rules, with changes, and return the three outputs."""
     out = tmp_path / "out"
 
-    def run(extract, years, *, prices=None, by_state=True, weights=False, **changes):
+    def run(
+        extract,
+        years,
+        *,
+        prices=None,
+        spare_prices=None,
+        by_state=True,
+        weights=False,
+        exclude=(),
+        **changes,
+    ):
         paths = out / "workers.parquet", out / "cleaning.csv", out / "manifest.json"
         before = set(out.glob("*"))
         try:
@@ -37,10 +48,12 @@ def cleaned(tmp_path):
                 extract if isinstance(extract, list) else [extract],
                 prices or PROJECT / "data/published/pcepi_january.csv",
                 *paths,
+                spare_prices,
                 years=years,
                 cleaning=DEFAULTS["cleaning"] | changes,
                 by_state=by_state,
                 weighted_pools=[years] if weights else [],
+                exclude_samples=exclude,
             )
         except Exception:
             assert set(out.glob("*")) == before, "a failure left output behind"
@@ -53,6 +66,7 @@ def cleaned(tmp_path):
         assert len(workers) == counts.kept.sum()
         return SimpleNamespace(
             workers=workers,
+            design=pd.DataFrame(read_workers(paths[0], years, DESIGN)),
             counts=counts,
             manifest=manifest,
             warnings=" ".join(manifest["warnings"]),

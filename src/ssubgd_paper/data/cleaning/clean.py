@@ -10,6 +10,7 @@ from typing import Any
 
 from ssubgd import InputError
 from ssubgd._base import atomic_path
+from ssubgd._io import find_codebook, read_codebook
 from ssubgd_paper.data.cleaning.doubts import doubts
 from ssubgd_paper.data.cleaning.extract import open_extract, optional_variables, read_people
 from ssubgd_paper.data.cleaning.ledger import Ledger
@@ -17,9 +18,7 @@ from ssubgd_paper.data.cleaning.manifest import FORMAT_VERSION, describe_file
 from ssubgd_paper.data.cleaning.refusals import check
 from ssubgd_paper.data.cleaning.rules import Rules
 from ssubgd_paper.data.cleaning.workers import design_columns, workers_schema, write_workers
-from ssubgd_paper.data.sources.codebook import read_codebook
 from ssubgd_paper.data.sources.codes import Columns
-from ssubgd_paper.data.sources.paths import find_codebook
 from ssubgd_paper.data.sources.people import PeopleFile
 from ssubgd_paper.data.sources.prices import Prices
 from ssubgd_paper.estimates_format import ESTIMATES_VERSION
@@ -133,7 +132,7 @@ def _manifest(
     warnings = [
         *doubts(ledger, weighted_pools),
         *(_SHIPPED_WARNING for file in described if file["sha256"] == _SHIPPED_SHA256),
-        *(doubt for file in files for doubt in file.doubts),
+        *(doubt for file in files for doubt in file.doubts()),
         *index.doubts(),
     ]
     return {

@@ -1,14 +1,12 @@
 """Read an IPUMS USA extract."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
 from ssubgd import InputError
-from ssubgd._io import fold
-from ssubgd._io.tables import Table
+from ssubgd._io import REORDER_RECTANGULAR, Table, fold
 from ssubgd_paper.data.sources.codes import ID_LIMIT, REPLICATE_WEIGHTS, SYNTHETIC, Columns
 from ssubgd_paper.data.sources.numbers import NumberReader, words
 
@@ -16,17 +14,16 @@ from ssubgd_paper.data.sources.numbers import NumberReader, words
 class IpumsFile:
     """One table of people in IPUMS's codes, from IPUMS or from the stand-in."""
 
-    def __init__(self, path: Path, table: Table) -> None:
-        self.path, self._table = path, table
+    def __init__(self, table: Table) -> None:
+        self.path, self._table = table.path, table
         self.names = {fold(name).upper() for name in table.names}
         self.source = "synthetic" if SYNTHETIC in self.names else "ipums"
         if "RECTYPE" in self.names and self.labelled(["RECTYPE"]).get("RECTYPE", "P")[0] in "Hh":
-            raise InputError(
-                f"{path}: the extract is hierarchical, with household and person records mixed. "
-                "Order it again with the data structure 'rectangular (person)'."
-            )
-        self._numbers = NumberReader(path, "IPUMS")
-        self.doubts = list(self._numbers.cut_off(table))
+            raise InputError(f"{self.path}: {REORDER_RECTANGULAR}")
+        self._numbers = NumberReader(self.path, "IPUMS")
+
+    def doubts(self) -> Iterator[str]:
+        return self._numbers.doubts(self._table)
 
     def labelled(self, names: Sequence[str]) -> dict[str, str]:
         first = next(self._table.batches(names), None) if names else None

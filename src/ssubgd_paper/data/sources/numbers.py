@@ -1,7 +1,6 @@
 """Turn the columns of a table of people into codes, or say why they hold none."""
 
 import os
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,8 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ssubgd import InputError
-from ssubgd._io import TextTable, shorten
-from ssubgd._io.tables import Table
+from ssubgd._io import Table, TextTable, is_packed, shorten
 from ssubgd_paper.data.sources.codes import BLANK
 
 
@@ -54,18 +52,19 @@ class NumberReader:
             "(Stata: export delimited, nolabel; R: zap_labels)."
         )
 
-    def cut_off(self, table: Table) -> Iterator[str]:
-        """An archive knows when it is cut off, but text cut in its last field still parses."""
-        if isinstance(table, TextTable) and self.path.is_file():
+    def doubts(self, table: Table) -> Iterator[str]:
+        """Ask once the table has been read."""
+        yield from table.notes()
+        # An archive knows when it is cut off, but text cut within its last field still parses.
+        if isinstance(table, TextTable) and not is_packed(self.path):
             with self.path.open("rb") as file:
-                file.seek(max(file.seek(0, os.SEEK_END) - 16, 0))
-                end = file.read()
-            if re.fullmatch(rb"[\s -~]*\d", end):
-                yield (
-                    f"{self.path.name} ends without the line break that {self.publisher} writes, "
-                    "so its last value may be cut off and later rows lost. Compare it with the "
-                    "original."
-                )
+                file.seek(-1, os.SEEK_END)
+                if file.read().isdigit():
+                    yield (
+                        f"{self.path.name} ends without the line break that {self.publisher} "
+                        "writes, so its last value may be cut off and later rows lost. Compare it "
+                        "with the original."
+                    )
 
     def _refuse(self, wrong: np.ndarray, values: np.ndarray, name: str, done: int) -> None:
         if wrong.any():

@@ -5,12 +5,11 @@ from pathlib import Path
 from typing import Protocol
 
 from ssubgd import InputError
-from ssubgd._io import fold, is_gzipped, open_table
+from ssubgd._io import Table, fold, open_tables
 from ssubgd_paper.data.sources.codes import Columns
-from ssubgd_paper.data.sources.fixed_width import FixedWidthFile
 from ssubgd_paper.data.sources.ipums import IpumsFile
 from ssubgd_paper.data.sources.paths import format_suffix, people_files
-from ssubgd_paper.data.sources.pums import PERSON_VARIABLES, PumsFile, is_pums
+from ssubgd_paper.data.sources.pums import PERSON_VARIABLES, PumsFile
 
 # These help to find the header under a title.
 _EXPECTED = ("YEAR", "SEX", "AGE", "RACE", "EDUCD", "INCWAGE", "SERIALNO", *PERSON_VARIABLES)
@@ -22,7 +21,9 @@ class PeopleFile(Protocol):
     path: Path
     source: str
     names: set[str]
-    doubts: list[str]
+
+    def doubts(self) -> Iterator[str]:
+        """Warnings about the file, once it has been read."""
 
     def labelled(self, names: Sequence[str]) -> dict[str, str]:
         """An example from each of these variables that holds labels instead of codes."""
@@ -33,12 +34,9 @@ class PeopleFile(Protocol):
 
 def open_people(path: Path, needed: Sequence[str], races: Collection[int]) -> list[PeopleFile]:
     """The file, or the members of an archive. `needed` and `races` are what cleaning will ask."""
-    return [_open(member, needed, races) for member in people_files(path)]
-
-
-def _open(path: Path, needed: Sequence[str], races: Collection[int]) -> PeopleFile:
-    is_gzipped(path)  # Names a missing or unreadable file before its codebook is sought.
     suffix = format_suffix(path)
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. In `extract`, name the files in it.")
     if suffix in {".xml", ".cbk", ".do"}:
         raise InputError(
             f"{path} describes an extract but holds no data. In `extract`, name only the data "
@@ -49,12 +47,11 @@ def _open(path: Path, needed: Sequence[str], races: Collection[int]) -> PeopleFi
             f"{path}: SPSS and SAS files cannot be read. Get the data as CSV, or from IPUMS also "
             "as fixed-width text or Stata."
         )
-    if suffix == ".dat":
-        file = FixedWidthFile(path)
-        file.source = "synthetic" if "SYNTHETIC" in file.names else "ipums"
-        file.names = {n for n in file.names if not n.startswith(("REPWTP", "STRATA"))}
-        return file
-    table = open_table(path, _EXPECTED)
-    if is_pums({fold(name).upper() for name in table.names}):
-        return PumsFile(path, table, needed, races)
-    return IpumsFile(path, table)
+    tables = [table for member in people_files(path) for table in open_tables(member, _EXPECTED)]
+    return [PumsFile(t, needed, races) if _is_pums(t) else IpumsFile(t) for t in tables]
+
+
+def _is_pums(table: Table) -> bool:
+    """Whether the columns have the Census Bureau's names, for people or for housing."""
+    names = {fold(name).upper() for name in table.names}
+    return "INCWAGE" not in names and not names.isdisjoint(["SERIALNO", *PERSON_VARIABLES])

@@ -6,13 +6,16 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from ssubgd import InputError
-from ssubgd._io import TextTable, fold, listing, shorten
+from ssubgd._io import fold, listing, open_table, open_tables, shorten
 from ssubgd_paper.data.sources.paths import price_file
 
-_DATES = ("observation_date", "date", "year")
+_DATES = ("observation_date", "date", "month", "year")
 # FRED adds a suffix for a vintage or a chosen base month. Other suffixes mark rates of change.
 _LEVELS = re.compile(r"pcepi(_(nbd)?\d{8})?")
-_DATE = re.compile(r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})(?:[ T]00:00(?::00)?)?")
+_MONTHS = "january february march april may june july august september october november december"
+_MIDNIGHT = re.compile(r"[ t]00:00(:00(\.0+)?)?(z|[+-]00:?00)?$")
+# The index begins in 1959, which settles the century of a year with two digits.
+_FIRST_YEAR = 1959
 _REMEDY = (
     "Download the monthly index levels, for all years, from "
     "https://fred.stlouisfed.org/graph/fredgraph.csv?id=PCEPI and name that file in `prices`."
@@ -58,7 +61,9 @@ class Prices:
 def read_prices(path: Path) -> dict[int, float]:
     """The index level in January, by year. Years without a value are left out."""
     path = price_file(path)
-    table = TextTable(path, expected=(*_DATES, "pcepi"))
+    if path.suffix.lower() == ".zip" and len(open_tables(path)) > 1:
+        raise InputError(f"{path} holds no PCEPI.csv. {_REMEDY}")
+    table = open_table(path, expected=(*_DATES, "pcepi"))
     names = {fold(name): name for name in table.names}
     when = next((name for name in _DATES if name in names), None)
     level = next((name for name in names if _LEVELS.fullmatch(name)), None)
@@ -68,11 +73,13 @@ def read_prices(path: Path) -> dict[int, float]:
             f"{listing(table.names)}. {_REMEDY}"
         )
     values: dict[tuple[int, int], float | None] = {}
-    for batch in table.batches([names[when], names[level]], labels=[names[when]]):
-        for date, value in zip(*batch.to_pydict().values(), strict=True):
+    # A table may give the year and the month in two columns.
+    dating = [names[n] for n in (["year", when] if when == "month" and "year" in names else [when])]
+    for batch in table.batches([names[level], *dating], labels=(), text=dating):
+        for value, *date in zip(*batch.to_pydict().values(), strict=True):
             if isinstance(value, str):
                 raise InputError(f"{path}: PCEPI is {shorten(value)}, not a number. {_REMEDY}")
-            month = _month(path, date, by_year=when == "year")
+            month = _month(path, " ".join(map(_written, date)), by_year=when == "year")
             if values.setdefault(month, value) != value:
                 raise InputError(f"{path} has two values for {month[0]}-{month[1]:02}. {_REMEDY}")
     # FRED dates annual and quarterly averages 1 January too.
@@ -90,13 +97,26 @@ def read_prices(path: Path) -> dict[int, float]:
     return january
 
 
-def _month(path: Path, date: str | float | None, by_year: bool) -> tuple[int, int]:
-    if by_year and isinstance(date, float) and date.is_integer():
+def _written(cell: str | float | None) -> str:
+    return str(cell or "").removesuffix(".0")
+
+
+def _month(path: Path, date: str, by_year: bool) -> tuple[int, int]:
+    """The year and month of 1980-01-01, 1/1/80, 1980-01, 1980M01, 198001, Jan 1980 and the like."""
+    if by_year and re.fullmatch(r"\d{4}", date):
         return int(date), 1
-    if not by_year and (match := _DATE.fullmatch(str(date))):
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)?$", r"\1-\2-\3", _MIDNIGHT.sub("", date.lower()))
+    numbers = re.findall(r"\d+", text)
+    words = [word for word in re.findall(r"[^\W\d]+", text) if word not in {"m", "st"}]
+    named = [
+        i for w in words for i, m in enumerate(_MONTHS.split(), 1) if m.startswith(w) and w[2:]
+    ]
+    if not by_year and numbers and len(named) == len(words):
+        written = numbers.pop(0 if len(numbers[0]) == 4 else -1)
+        year = int(written) if written[2:] else _FIRST_YEAR + (int(written) - _FIRST_YEAR) % 100
         # Every observation is dated the first, so the order of day and month does not matter.
-        day, month, year = sorted(map(int, match.groups()))
-        if day == 1 and month <= 12 and year >= 1000:
-            return year, month
-    wanted = "a year" if by_year else "the first of a month, such as 1980-01-01"
-    raise InputError(f"{path}: {shorten(date or '')} is not {wanted}. {_REMEDY}")
+        rest = [*sorted(map(int, numbers)), *named]
+        if len(written) in {2, 4} and rest and rest[:-1] in ([], [1]) and 1 <= rest[-1] <= 12:
+            return year, rest[-1]
+    wanted = "a year" if by_year else "the first of a month, such as 1980-01-01 or Jan 1980"
+    raise InputError(f"{path}: {shorten(date)} is not {wanted}. {_REMEDY}")

@@ -1,15 +1,13 @@
 """Read a person file of the Census Bureau's ACS PUMS, and hand it over in IPUMS's codes."""
 
 from collections.abc import Collection, Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ssubgd import InputError
-from ssubgd._io import fold, shorten
-from ssubgd._io.tables import Table
+from ssubgd._io import Table, fold, shorten
 from ssubgd_paper.data.sources.codes import (
     BLANK,
     EDUCD_MISSING,
@@ -55,37 +53,34 @@ _INTERVALS = np.searchsorted([0, 13, 26, 39, 47, 49, 52], np.arange(54)).astype(
 _RACE_GROUPS = {6: (6, 4, 5), 9: (8, 9)}
 
 
-def is_pums(names: Collection[str]) -> bool:
-    """Whether these upper-case column names are the Bureau's, of people or of housing."""
-    return "INCWAGE" not in names and any(n in names for n in ("SERIALNO", *PERSON_VARIABLES))
-
-
 class PumsFile:
     """One table of people. Opening it reads it once, to learn which release it is of."""
 
     source = "pums"
 
-    def __init__(
-        self, path: Path, table: Table, needed: Sequence[str], races: Collection[int]
-    ) -> None:
-        self.path, self._table = path, table
+    def __init__(self, table: Table, needed: Sequence[str], races: Collection[int]) -> None:
+        self.path, self._table = table.path, table
         self._stored = {fold(name).upper() for name in table.names}
         self.names = {name for name in _MADE_FROM if self._origins(name)}
         self._refuse_gaps(needed)
-        self._numbers = NumberReader(path, "the Census Bureau")
+        self._numbers = NumberReader(self.path, "the Census Bureau")
         factor = [name for name in ("ADJINC", "ADJUST") if name in self._stored][:1]
         clues = ["SERIALNO", "SCHL", *self._stored & {"WKW"}, *factor]
-        self._release = identify(path, self._stored_chunks(clues))
-        self.doubts = [*self._release.doubts, *self._numbers.cut_off(table)]
+        self._release = identify(self.path, self._stored_chunks(clues))
+        self._doubts = list(self._release.doubts)
         self._races = np.array([0, 1, 2, 3, 3, 3, 6, 6, 7, 8, 0], np.int32)
         for code, group in _RACE_GROUPS.items():
             if kept := [race for race in group if race in races]:
                 self._races[code] = kept[0]
             if 0 < len(kept) < len(group):
-                self.doubts.append(
+                self._doubts.append(
                     f"Census PUMS does not tell the RACE codes {sorted(group)} apart. Everybody "
                     f"with RAC1P {code} was kept, which is more than cleaning.race asks for."
                 )
+
+    def doubts(self) -> Iterator[str]:
+        yield from self._doubts
+        yield from self._numbers.doubts(self._table)
 
     def labelled(self, names: Sequence[str]) -> dict[str, str]:
         """No variable: reading refuses labels, under the Bureau's names."""
@@ -116,7 +111,7 @@ class PumsFile:
 
     def _stored_chunks(self, names: list[str]) -> Iterator[Columns]:
         done = 0
-        for batch in self._table.batches(names, labels=["SERIALNO"]):
+        for batch in self._table.batches(names, text=["SERIALNO"]):
             chunk = {"SERIALNO": self._serial_numbers(batch["SERIALNO"], done)}
             batch = batch.drop_columns(["SERIALNO"])
             self._numbers.refuse_words(batch)
@@ -143,8 +138,12 @@ class PumsFile:
             try:
                 column = digits.cast(pa.int64())
             except pa.ArrowInvalid:
+                # A program that took the column for numbers may have written 19.0.
+                digits = pc.replace_substring_regex(digits, r"\.0*$", "")
                 row = pc.index(pc.match_substring_regex(digits, r"^\d{1,13}$"), False).as_py()
-                raise self._no_serial(done + row, column[row].as_py()) from None
+                if row >= 0:
+                    raise self._no_serial(done + row, column[row].as_py()) from None
+                column = digits.cast(pa.int64())
         values = column.fill_null(BLANK).to_numpy()
         dated = (values >= 1000 * SERIAL_YEAR) & (values < 10_000 * SERIAL_YEAR)
         if not (right := dated | ((values >= 0) & (values < SERIAL_YEAR))).all():

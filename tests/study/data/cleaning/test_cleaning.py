@@ -219,3 +219,44 @@ def test_files_of_another_version_are_refused(tmp_path):
         read_workers(tmp_path / "w.parquet", [2001])
     with pytest.raises(InputError, match="another version"):
         read_manifest(tmp_path / "m.json")
+
+
+def test_what_the_release_stored_still_opens(tmp_path):
+    types = {"year": "int16", "female": "int8", "educ": "int8", "age": "int16", "state": "int8"}
+    schema = pa.schema(types | {"log_wage": "float64"}, metadata={"format_version": "1"})
+    pq.write_table(pa.table(dict.fromkeys(schema.names, (1,)), schema), tmp_path / "w.parquet")
+    assert list(read_workers(tmp_path / "w.parquet", [1])) == schema.names
+    assert list(read_workers(tmp_path / "w.parquet", [1], ["age", "household"])) == ["age"]
+    (tmp_path / "m.json").write_text('{"format_version": 1, "data": "ipums"}')
+    manifest = read_manifest(tmp_path / "m.json")
+    assert (manifest["data"], manifest["samples"], manifest["missing_states"]) == ("ipums", [], [])
+
+
+def test_the_survey_design_comes_with_the_years_that_have_it(cleaned, people):
+    replicates = {f"REPWTP{i}": i - 2 for i in range(1, 81)}
+    keys = [{"SERIAL": serial, "PERNUM": i, "STRATA": 10**11} for i, serial in enumerate([7, 7, 8])]
+    rows = [in_year(2004, **keys[0]), *(key | replicates for key in keys)]
+    extract = people(*rows)
+    design = cleaned(extract, [2019]).design
+    assert design.iloc[0, 2:].tolist() == [12.5, *replicates.values()]
+    both = cleaned(extract, [2004, 2019]).design
+    assert list(both) == ["household", "stratum", "survey_weight"]
+    assert both.household.factorize()[0].tolist() == [0, 1, 1, 2]
+    assert both.stratum.factorize()[0].tolist() == [0, 1, 1, 1]
+
+
+def test_labels_in_a_variable_that_no_rule_needs_do_no_harm(cleaned, people):
+    result = cleaned(people({"STATEFIP": "Ohio", "STRATA": "A1"}), [2019], by_state=False)
+    assert (list(result.design), result.manifest["missing_states"]) == (["survey_weight"], [])
+
+
+@pytest.mark.parametrize(
+    ("without", "message"),
+    [
+        (["WKSWORK1"], r"found are 2019\..*`samples: \[{label: .2019., years: \[2019\]}\]`"),
+        (["WKSWORK1", "SEX"], "WKSWORK1 is needed for 1980. The file begins with 2019"),
+    ],
+)
+def test_an_extract_of_other_years_is_told_so(cleaned, people, without, message):
+    with pytest.raises(InputError, match=message):
+        cleaned(people({}, without=without), [1980, 2010])

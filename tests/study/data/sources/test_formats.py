@@ -8,7 +8,7 @@ import pytest
 from ipumspy import readers
 
 from ssubgd._base.errors import InputError
-from ssubgd_paper.data.sources import fixed_width
+from ssubgd._io import fixed_width
 from ssubgd_paper.data.sources.prices import read_prices
 
 HIERARCHICAL = "hierarchical.*rectangular"
@@ -164,6 +164,7 @@ def test_tables_that_hold_no_codes(cleaned, people, rows, without, message):
         "observation_date,PCEPI_NBD19800101\n1/1/1980,40\n2/1/1980,41\n1/1/1981,44\n",
         "DATE;PCEPI\n01.01.1980;40,0\n01.02.1980;41,0\n01.01.1981;44,0\n",
         "year,pcepi\n1980,40\n1981,44\n",
+        "year,month,pcepi\n1980,1,40\n1980,2,41\n1981,1,44\n1981,11,45\n",
     ],
 )
 def test_price_files(tmp_path, text):
@@ -179,6 +180,10 @@ def test_price_files(tmp_path, text):
         ("DATE,PCEPI\n1980-01-01,1.1\n1980-02-01,1\n1981-01-01,0.4\n", "not a level"),
         ("year,pcepi\n1980,0\n", "not a level"),
         ("year,pcepi\n1980,40\n1980,41\n", "two values for 1980-01"),
+        ("DATE,PCEPI\n1980Q1,40\n", "not the first of a month"),
+        ("DATE,PCEPI\n1980,40\n", "not the first of a month"),
+        ("DATE,PCEPI\n1-Jan,40\n", "not the first of a month"),
+        ("DATE,PCEPI\n29221,40\n", "not the first of a month"),
         ("DATE,PCEPI\n1980-01-31,40\n", "not the first of a month"),
     ],
 )
@@ -186,3 +191,17 @@ def test_price_files_that_are_not_monthly_levels(tmp_path, text, message):
     (tmp_path / "p.csv").write_text(text)
     with pytest.raises(InputError, match=rf"p\.csv.*{message}.*fred\.stlouisfed\.org"):
         read_prices(tmp_path / "p.csv")
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        *("%Y-%m", "%b %Y", "%B %Y", "%YM%m", "%Y%m", "%Y%m%d", "%Y.%m", "%m/%Y", "%Y %b", "%b-%y"),
+        *("%d-%b-%y", "%d%b%Y", "%B %d, %Y", "%m/%d/%y", "%d.%m.%y", "%Y-%m-%dT%H:%M:%SZ"),
+    ],
+)
+def test_spellings_of_a_month(tmp_path, spelling):
+    months = pd.date_range("1999-01-01", "2002-12-01", freq="MS")
+    table = pd.DataFrame({"DATE": months.strftime(spelling), "PCEPI": range(100, 148)})
+    table.to_csv(tmp_path / "p.csv", index=False)
+    assert read_prices(tmp_path / "p.csv") == {1999: 100, 2000: 112, 2001: 124, 2002: 136}

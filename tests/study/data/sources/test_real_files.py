@@ -6,7 +6,7 @@ import pytest
 from ipumspy import readers
 
 from ssubgd._base.errors import InputError
-from ssubgd_paper.data.sources.codebook import read_codebook
+from ssubgd._io import read_codebook
 from ssubgd_paper.data.sources.people import open_people
 from ssubgd_paper.data.sources.prices import read_prices
 
@@ -87,7 +87,7 @@ def test_codebooks_match_ipumspy(real):
     assert len(paths) == 4
     for path in paths:
         ours, theirs = read_codebook(path), ipumspy_codebook(path)
-        assert ours.fields == {
+        assert {name: field[:3] for name, field in ours.fields.items()} == {
             v.name: (v.start, v.end, v.shift or 0) for v in theirs.data_description
         }
         assert ours.citation.startswith("Steven Ruggles")

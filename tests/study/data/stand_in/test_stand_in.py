@@ -6,7 +6,7 @@ from scipy import stats
 
 from ssubgd._base.errors import InputError
 from ssubgd_paper.data.sources.catalogue import interview_years, needed_samples
-from ssubgd_paper.data.sources.fixed_width import FixedWidthFile
+from ssubgd_paper.data.sources.people import open_people
 from ssubgd_paper.data.stand_in.planted import planted_premiums
 from ssubgd_paper.data.stand_in.write import write_stand_in
 
@@ -27,7 +27,7 @@ def generate(tmp_path):
 
 
 def read(path, names):
-    return pd.concat(map(pd.DataFrame, FixedWidthFile(path).chunks(names)))
+    return pd.concat(map(pd.DataFrame, open_people(path, [], [1])[0].chunks(names)))
 
 
 @pytest.mark.parametrize(("years", "scale"), [([1980], 0.2), (span(2006, 2010), 0.15)])
