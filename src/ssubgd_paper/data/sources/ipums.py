@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from ssubgd import InputError
-from ssubgd._io import REORDER_RECTANGULAR, Table, fold
+from ssubgd._io import REORDER_RECTANGULAR, Request, Table, fold
 from ssubgd_paper.data.sources.codes import ID_LIMIT, REPLICATE_WEIGHTS, SYNTHETIC, Columns
 from ssubgd_paper.data.sources.numbers import NumberReader, words
 
@@ -26,12 +26,12 @@ class IpumsFile:
         return self._numbers.doubts(self._table)
 
     def labelled(self, names: Sequence[str]) -> dict[str, str]:
-        first = next(self._table.batches(names), None) if names else None
+        first = next(self._table.read(Request(names, typed=False)), None) if names else None
         return {} if first is None else words(first)
 
     def chunks(self, names: Sequence[str]) -> Iterator[Columns]:
         done = 0
-        for batch in self._table.batches(names):
+        for batch in self._table.read(Request(names, typed=False)):
             self._numbers.refuse_words(batch)
             yield {name: self._values(batch[name], name, done) for name in names}
             done += len(batch)

@@ -11,7 +11,6 @@ import pyarrow.compute as pc
 
 from ssubgd import InputError
 from ssubgd._io import Table, TextTable, is_packed, shorten
-from ssubgd_paper.data.sources.codes import BLANK
 
 
 @dataclass(frozen=True)
@@ -22,23 +21,22 @@ class NumberReader:
     publisher: str
 
     def floats(self, column: pa.Array) -> np.ndarray:
-        return column.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        """With NaN for an empty field."""
+        return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+
+    def amounts(self, column: pa.Array, name: str, done: int) -> np.ndarray:
+        """With BLANK for an empty field. `done` rows came before these."""
+        return self._within(column, name, done, 0, 2**31).astype(np.float64, copy=False)
 
     def codes(
         self, column: pa.Array, name: str, done: int, lowest: int = 0, limit: int = 2**31
     ) -> np.ndarray:
-        """Whole numbers, with BLANK for an empty field. `done` rows came before these."""
-        values = self.amounts(column, name, done, lowest, limit)
-        codes = values.astype(np.int32 if limit <= 2**31 else np.int64)
-        self._refuse(codes != values, values, name, done)
+        """Like `amounts`, for whole numbers."""
+        values = self._within(column, name, done, lowest, limit)
+        codes = values.astype(np.int32 if limit <= 2**31 else np.int64, copy=False)
+        if values.dtype.kind == "f":
+            self._refuse(codes != values, values, name, done)
         return codes
-
-    def amounts(
-        self, column: pa.Array, name: str, done: int, lowest: int = 0, limit: int = 2**31
-    ) -> np.ndarray:
-        values = self.floats(column)
-        self._refuse((values < lowest) | (values >= limit), values, name, done)
-        return np.where(np.isnan(values), BLANK, values) if column.null_count else values
 
     def refuse_words(self, batch: pa.RecordBatch) -> None:
         if examples := words(batch):
@@ -66,6 +64,17 @@ class NumberReader:
                         "with the original."
                     )
 
+    def _within(
+        self, column: pa.Array, name: str, done: int, lowest: int, limit: int
+    ) -> np.ndarray:
+        if not pa.types.is_signed_integer(column.type):
+            column = column.cast(pa.float64(), safe=False)
+        values = (column.fill_null(0) if column.null_count else column).to_numpy()
+        if values.min(initial=0) < lowest or values.max(initial=0) >= limit:
+            self._refuse((values < lowest) | (values >= limit), values, name, done)
+        # The filled-in 0 becomes BLANK, which is -1.
+        return values - column.is_null().to_numpy(False) if column.null_count else values
+
     def _refuse(self, wrong: np.ndarray, values: np.ndarray, name: str, done: int) -> None:
         if wrong.any():
             row = wrong.argmax()
@@ -80,7 +89,8 @@ def words(batch: pa.RecordBatch) -> dict[str, str]:
     """The first value that is not a number, for each column that has one."""
     examples = {}
     for name, column in zip(batch.schema.names, batch.columns, strict=True):
-        if not pa.types.is_floating(column.type):
+        if pa.types.is_dictionary(column.type) or pa.types.is_timestamp(column.type):
+            column = column.cast(pa.string())
             text = column.filter(pc.invert(pc.match_substring_regex(column, r"^-?\d+(\.\d*)?$")))
             if len(text):
                 examples[name] = text[0].as_py()

@@ -1,13 +1,14 @@
 """Read a person file of the Census Bureau's ACS PUMS, and hand it over in IPUMS's codes."""
 
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ssubgd import InputError
-from ssubgd._io import Table, fold, shorten
+from ssubgd._io import Request, Table, fold, shorten
 from ssubgd_paper.data.sources.codes import (
     BLANK,
     EDUCD_MISSING,
@@ -111,7 +112,7 @@ class PumsFile:
 
     def _stored_chunks(self, names: list[str]) -> Iterator[Columns]:
         done = 0
-        for batch in self._table.batches(names, text=["SERIALNO"]):
+        for batch in self._table.read(Request(names, text=["SERIALNO"], typed=False)):
             chunk = {"SERIALNO": self._serial_numbers(batch["SERIALNO"], done)}
             batch = batch.drop_columns(["SERIALNO"])
             self._numbers.refuse_words(batch)
@@ -133,29 +134,19 @@ class PumsFile:
 
     def _serial_numbers(self, column: pa.Array, done: int) -> np.ndarray:
         """SERIALNO as a number, with HU as 00 and GQ as 01."""
-        if not pa.types.is_floating(column.type):
-            digits = pc.replace_substring(pc.replace_substring(column, "HU", "00"), "GQ", "01")
-            try:
-                column = digits.cast(pa.int64())
-            except pa.ArrowInvalid:
-                # A program that took the column for numbers may have written 19.0.
-                digits = pc.replace_substring_regex(digits, r"\.0*$", "")
-                row = pc.index(pc.match_substring_regex(digits, r"^\d{1,13}$"), False).as_py()
-                if row >= 0:
-                    raise self._no_serial(done + row, column[row].as_py()) from None
-                column = digits.cast(pa.int64())
-        values = column.fill_null(BLANK).to_numpy()
+        numbers = column
+        if pa.types.is_dictionary(column.type):
+            numbers = _spelled_numbers(column.dictionary).take(column.indices)
+        values = numbers.cast(pa.int64(), safe=False).fill_null(BLANK).to_numpy()
         dated = (values >= 1000 * SERIAL_YEAR) & (values < 10_000 * SERIAL_YEAR)
         if not (right := dated | ((values >= 0) & (values < SERIAL_YEAR))).all():
             row = int(right.argmin())
-            raise self._no_serial(done + row, column[row].as_py())
-        return values.astype(np.int64, copy=False)
-
-    def _no_serial(self, row: int, value: object) -> InputError:
-        return InputError(
-            f"{self.path}, data row {row + 1:,}: SERIALNO is {shorten(str(value or ''))}, which is "
-            "not a household's number. Use the file as the Census Bureau delivers it."
-        )
+            found = shorten(str(column[row].as_py() or ""))
+            raise InputError(
+                f"{self.path}, data row {done + row + 1:,}: SERIALNO is {found}, which is not a "
+                "household's number. Use the file as the Census Bureau delivers it."
+            )
+        return values
 
     def _translate(self, chunk: Columns) -> Columns:
         release, age = self._release, chunk["AGEP"]
@@ -207,3 +198,13 @@ class PumsFile:
             "WKSWORK1": np.where(interval_only, BLANK, exact),
             "WKSWORK2": np.where(interval_only, 7 - wkw, _INTERVALS.take(exact, mode="clip")),
         }
+
+
+def _spelled_numbers(text: pa.Array) -> pa.Array:
+    """Null for what is no SERIALNO."""
+    digits = pc.replace_substring(pc.replace_substring(text, "HU", "00"), "GQ", "01")
+    with suppress(pa.ArrowInvalid):
+        return digits.cast(pa.int64())
+    # A program that took the column for numbers may have written 19.0.
+    found = pc.extract_regex(digits, r"^(?P<number>\d{1,13})(?:\.0*)?$")
+    return pc.struct_field(found, "number").cast(pa.int64())

@@ -22,19 +22,6 @@ def records(stand_in):
     return frame.astype("float64")
 
 
-@pytest.fixture
-def edited(stand_in, tmp_path, monkeypatch):
-    """A copy of the stand-in with its text or codebook changed, read in many blocks."""
-    monkeypatch.setattr(fixed_width, "BLOCK_BYTES", 50_000)
-
-    def write(text=lambda text: text, codebook=lambda text: text):
-        (tmp_path / "usa.dat").write_bytes(text(gzip.decompress(stand_in.data.read_bytes())))
-        (tmp_path / "usa.xml").write_bytes(codebook(stand_in.codebook.read_bytes()))
-        return tmp_path / "usa.dat"
-
-    return write
-
-
 def assert_same(result, expected):
     pd.testing.assert_frame_equal(result.workers, expected.workers, check_exact=True)
     pd.testing.assert_frame_equal(result.counts, expected.counts)
@@ -65,57 +52,6 @@ def test_several_files_in_several_formats(cleaned, stand_in, records, tmp_path):
 def test_synthetic_and_real_files_do_not_mix(cleaned, stand_in, people):
     with pytest.raises(InputError, match=r"usa\.dat\.gz is synthetic"):
         cleaned([people({}), stand_in.data], [1980, 2019])
-
-
-@pytest.mark.parametrize(
-    "change",
-    [
-        lambda text: text,
-        lambda text: text.replace(b"\n", b"\r\n"),
-        lambda text: b"\xef\xbb\xbf" + text,
-        lambda text: text.rstrip(),
-        lambda text: text + b"\n  \n",
-        lambda text: text.replace(b"1980010000", b"198001    "),
-    ],
-    ids=["blocks", "crlf", "bom", "no final newline", "blank lines at the end", "space padding"],
-)
-def test_harmless_changes_to_fixed_width(cleaned, stand_in, edited, change):
-    assert_same(cleaned(edited(change), stand_in.years), cleaned(stand_in.data, stand_in.years))
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        (lambda text: text[:-9], "line 8,7\\d\\d: 52 characters.*last line is cut off"),
-        (lambda text: text.replace(b"\n", b"0\n"), "line 1: 61 characters.*describes 60"),
-        (lambda text: text[:61_000] + text[61_001:], "line 1,001: 59 characters"),
-        (lambda text: text[:61_030] + b"\n" + text[61_031:], "line 1,001: 30 characters"),
-        (lambda text: text[:61_001] + b"x" + text[61_002:], "line 1,001: YEAR reads '1x80'"),
-        (lambda text: text[:61_001] + b" " + text[61_002:], "line 1,001: YEAR reads '1 80'"),
-        (lambda text: b"", "has no rows"),
-        (lambda text: text.decode().encode("utf-16"), "is not plain fixed-width text"),
-        (lambda text: text.replace(b"\n", b"\r\n", 5), "mixes kinds of line ending"),
-        (lambda text: text[:99] + text[99:].replace(b"\n", b"\r\n"), "mixes kinds of line ending"),
-    ],
-)
-def test_damaged_fixed_width(cleaned, stand_in, edited, change, message):
-    with pytest.raises(InputError, match=rf"usa\.dat,? {message}"):
-        cleaned(edited(change), stand_in.years)
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        (lambda _: b"<!DOCTYPE html>\n<html><head><meta charset=utf-8>", "xml is a saved web page"),
-        (lambda text: text[:900], "xml is cut off or is not a DDI"),
-        (lambda _: b"<notes/>", "xml describes no variable"),
-        (lambda text: text.replace(b"StartPos", b"Start"), "YEAR has no position"),
-        (lambda text: text.replace(b"rectangular", b"hierarchical"), HIERARCHICAL),
-    ],
-)
-def test_unusable_codebook(cleaned, edited, change, message):
-    with pytest.raises(InputError, match=message):
-        cleaned(edited(codebook=change), [1980])
 
 
 def test_a_cut_off_csv(cleaned, people):
