@@ -6,7 +6,7 @@ from ssubgd._io.dataset import Batch, Dataset, open_data
 from ssubgd._io.files import is_packed, open_bytes
 from ssubgd._io.fixed_width import FixedWidthTable
 from ssubgd._io.formats import open_table, open_tables
-from ssubgd._io.tables import Facts, Table
+from ssubgd._io.tables import Facts, Request, Table
 from ssubgd._io.text import TextTable
 from ssubgd._io.text_column import LateWordsError
 from ssubgd._io.text_values import resembles_number
@@ -20,6 +20,7 @@ __all__ = [
     "Facts",
     "FixedWidthTable",
     "LateWordsError",
+    "Request",
     "Table",
     "TextTable",
     "find_codebook",

@@ -8,7 +8,6 @@ import pytest
 from ipumspy import readers
 
 from ssubgd._base.errors import InputError
-from ssubgd._io import fixed_width
 from ssubgd_paper.data.sources.prices import read_prices
 
 HIERARCHICAL = "hierarchical.*rectangular"
