@@ -1,8 +1,12 @@
 """The command `ssubgd`. NumPy and the rest are imported late, so that --help is quick."""
 
 import json
+import math
+import os
+import re
 import sys
 import warnings
+from fractions import Fraction
 from importlib.metadata import entry_points
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -22,7 +26,14 @@ _EXAMPLES = """\b
 Examples:
   ssubgd fit wages.csv --formula "log(wage) ~ educ + I(age**2) + C(state)"
   ssubgd fit a.parquet b.parquet -f "y ~ x" --tau 0.1 --tau 0.9 --format csv
+  ssubgd fit acs/ -f "log(wage) ~ educ | state" --subset "age >= 25" --cluster household
 """
+# The library's messages name its arguments, for which the command has flags.
+_FLAGGED = "method|recipe|encoding|decimal|subset|weights|cluster|strata|bandwidth|threads"
+_ARGUMENT = re.compile(
+    rf"`({_FLAGGED})`|(?<![\w'])({_FLAGGED})=(?!=)(?:\"(\w+)\"|(?=(\S)))?"
+    r"|`?\b(replicate_(?:weights|scale))\b`?"
+)
 
 
 class _Commands(click.Group):
@@ -35,6 +46,13 @@ class _Commands(click.Group):
         if cmd_name in self.commands:
             return self.commands[cmd_name]
         return next((entry.load() for entry in entry_points(group=_PLUGINS, name=cmd_name)), None)
+
+
+def _number(text: str) -> float:
+    try:
+        return float(Fraction(text.replace(" ", "")))
+    except (ValueError, ZeroDivisionError):
+        raise click.BadParameter(f"{text!r} is not a number such as 0.05 or 4/80.") from None
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -70,6 +88,25 @@ def ssubgd() -> None:
     help="A term or coefficient to report. Repeat the option for several.",
 )
 @click.option("--weights", metavar="COLUMN", help="The column of sampling weights.")
+@click.option("--subset", metavar="CONDITION", help='The rows to use, such as "age >= 25".')
+@click.option("--cluster", metavar="COLUMN", help="Ids of rows that may depend on each other.")
+@click.option("--strata", metavar="COLUMN", help="The column of sampling strata.")
+@click.option(
+    "--replicate-weights",
+    multiple=True,
+    metavar="COLUMNS",
+    help='Columns with commas between them, or a pattern such as "PWGTP*".',
+)
+@click.option(
+    "--replicate-scale",
+    type=_number,
+    multiple=True,
+    metavar="NUMBER",
+    help="The multiplier in the survey's variance formula, such as 4/80.",
+)
+@click.option(
+    "--uniform", is_flag=True, help="Give bands that hold over all the quantiles at once."
+)
 @click.option(
     "--level", type=_PROBABILITY, default=0.95, metavar="NUMBER", help="The confidence level."
 )
@@ -83,7 +120,7 @@ def ssubgd() -> None:
 @click.option(
     "--method",
     type=click.Choice(list(METHODS)),
-    default="ssubgd",
+    show_default="ssubgd, but conquer with clusters, strata or replicate weights",
     help="S-subGD with random scaling, or the exact or smoothed fit with sandwich intervals.",
 )
 @click.option(
@@ -91,6 +128,17 @@ def ssubgd() -> None:
     type=click.Choice(["auto", "paper"]),
     default="auto",
     help="S-subGD's start and steps: tuned to the data, or as printed in the paper.",
+)
+@click.option(
+    "--bandwidth",
+    type=click.FloatRange(0),
+    multiple=True,
+    metavar="NUMBER",
+    show_default="from the data",
+    help="Of the smoothed loss, in the outcome's units. Give one, or one for each quantile.",
+)
+@click.option(
+    "--threads", type=click.IntRange(1), metavar="N", show_default="all", help="The cores to use."
 )
 @click.option(
     "--shuffle/--no-shuffle",
@@ -106,39 +154,94 @@ def fit(
     files: tuple[str, ...],
     formula: str,
     tau: tuple[float, ...],
-    targets: tuple[str, ...],
     level: float,
+    uniform: bool,
     style: str,
     **options: Any,
 ) -> None:
-    """Fit a quantile regression to CSV, Parquet or Stata files.
+    """Fit a quantile regression to files: CSV, Parquet, Stata, Excel or an IPUMS extract.
 
-    Files may be gzipped, sorted and larger than memory: large ones are shuffled in a temporary
-    file under TMPDIR. Several files are stacked. Rows with missing values are dropped and counted.
+    Files may be packed, sorted and larger than memory: large ones go through a temporary file
+    under TMPDIR. Several files, a folder or a pattern are stacked. Rows with missing values are
+    dropped and counted.
     """
     from ssubgd._quantreg import quantreg
 
+    names = [name.strip() for text in options["replicate_weights"] for name in text.split(",")]
+    options["replicate_weights"] = list(filter(None, names)) if names else None
+    options["targets"] = list(options["targets"]) or None
+    for name in ("replicate_scale", "bandwidth"):
+        options[name] = options[name][0] if len(options[name]) == 1 else list(options[name]) or None
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ReliabilityWarning)
-        result = quantreg(formula, list(files), list(tau), targets=list(targets) or None, **options)
-    notes = list(dict.fromkeys([*result.warnings, *(str(w.message) for w in caught)]))
-    click.echo(_render(result, formula, level, style, notes))
+        try:
+            result = quantreg(formula, list(files), list(tau), **options)
+        except MemoryError:
+            raise InputError(
+                "Out of memory. Use fewer columns, targets or quantiles, or --threads 1."
+                + " --method conquer needs less than exact." * (options["method"] == "exact")
+            ) from None
+        except InputError as error:
+            raise InputError(_with_flags(str(error))) from None
+    messages = dict.fromkeys([*result.warnings, *(str(w.message) for w in caught)])
+    notes = list(map(_with_flags, messages))
+    if style == "table":
+        _print(result.table("text", level, uniform=True) if uniform else result.summary(level))
+    elif style == "csv":
+        _print(_as_csv(result, level, uniform))
+    else:
+        _print(_as_json(result, level, uniform, options, notes))
     for note in notes:
         click.echo(f"Warning: {note}", err=True)
 
 
-def _render(result: "Result", formula: str, level: float, style: str, notes: list[str]) -> str:
-    if style == "table":
-        return result.summary(level)
-    table = result.tidy(level)
-    about = {name: getattr(result, name) for name in ("method", "recipe", "n", "n_dropped")}
-    about["level"] = level
-    if style == "csv":
-        return str(table.assign(**about).to_csv(index=False, lineterminator="\n")).rstrip("\n")
-    finite = table.replace([float("inf"), -float("inf")], float("nan"))
+def _with_flags(message: str) -> str:
+    def flag(found: re.Match[str]) -> str:
+        name = (found[1] or found[2] or found[5]).replace("_", "-")
+        has_value = found[3] or (found[4] or ".") not in ".,;"
+        return f"--{name}" + (f" {found[3] or ''}" if has_value else "")
+
+    return _ARGUMENT.sub(flag, message)
+
+
+def _about(result: "Result", level: float) -> dict[str, object]:
+    names = ("method", "recipe", "n", "n_dropped")
+    return {name: getattr(result, name) for name in names} | {"level": level}
+
+
+def _as_csv(result: "Result", level: float, uniform: bool) -> str:
+    table = result.tidy(level, uniform=uniform).assign(**_about(result, level))
+    # A spreadsheet would run a name such as =1+1, and takes a leading apostrophe to mean text.
+    table["term"] = [re.sub(r"^(?=\s*[=+\-@]|[\t\r])", "'", term) for term in table.term]
+    table = table.assign(uniform=True) if uniform else table
+    return str(table.to_csv(index=False, lineterminator="\n")).rstrip("\n")
+
+
+def _as_json(
+    result: "Result", level: float, uniform: bool, options: dict[str, Any], notes: list[str]
+) -> str:
+    finite = result.tidy(level, uniform=uniform).replace([math.inf, -math.inf], math.nan)
     rows = finite.astype(object).where(finite.notna(), None).to_dict("records")
-    content = {"format_version": JSON_VERSION, "formula": formula, **about}
+    given = ("subset", "weights", "cluster", "strata", "replicate_weights", "replicate_scale")
+    content = {"format_version": JSON_VERSION, "formula": result.formula, **_about(result, level)}
+    content |= {name: options[name] for name in given}
+    content |= {"uniform": uniform, "bandwidth": result.bandwidth.tolist()}
     return json.dumps(content | {"warnings": notes, "estimates": rows}, indent=2)
+
+
+def _print(text: str) -> None:
+    if sys.stdout is None:
+        raise InputError("Cannot write the result: standard output is closed.")
+    try:
+        click.echo(text)
+    except UnicodeEncodeError:  # The terminal's encoding lacks a letter of some name.
+        click.echo(text.encode())
+    except OSError as error:
+        # Python would try again to write what is left as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):  # The reader has seen enough, as head has.
+            sys.exit(1)
+        raise InputError(f"Cannot write the result: {error.strerror}.") from None
 
 
 def main() -> None:
@@ -155,7 +258,7 @@ def main() -> None:
     except (InputError, OSError) as error:
         _fail(str(error), 1)
     except MemoryError:
-        _fail("Out of memory. Use fewer columns or targets; --method exact holds every row.", 1)
+        _fail("Out of memory.", 1)
     except click.Abort:
         _fail("Interrupted.", 130)
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from ssubgd._design import shuffle
-from ssubgd._formula import model, transforms
+from ssubgd._formula import records, transforms
 from ssubgd._io import tables, text_blocks
 
 
@@ -34,5 +34,6 @@ def small_chunks(monkeypatch):
     monkeypatch.setattr(tables, "BATCH_ROWS", 1000)
     monkeypatch.setattr(shuffle, "RUN_BYTES", 2**15)
     monkeypatch.setattr(shuffle, "CHUNK_BYTES", 2**14)
-    monkeypatch.setattr(model, "IN_MEMORY_BYTES", 0)
+    monkeypatch.setattr(records, "IN_MEMORY_BYTES", 2**15)
+    monkeypatch.setattr(records, "PART_ROWS", 1500)
     monkeypatch.setattr(transforms, "KNOT_ROWS", 2000)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import ssubgd
-from ssubgd_paper import cli
+from ssubgd import _cli
 
 pytestmark = pytest.mark.filterwarnings("ignore::ssubgd.ReliabilityWarning")
 
@@ -21,7 +21,7 @@ def command(monkeypatch, capsys, tmp_path, frame):
     def command(*arguments):
         monkeypatch.setattr(sys, "argv", ["ssubgd", *arguments])
         with pytest.raises(SystemExit) as stop:
-            cli.main()
+            _cli.main()
         return stop.value.code or 0, *capsys.readouterr()
 
     return command

@@ -5,7 +5,7 @@ import pytest
 
 import ssubgd
 from ssubgd import InputError, ReliabilityWarning
-from ssubgd._formula import data as _formula_data
+from ssubgd._formula import batch
 
 pytestmark = pytest.mark.filterwarnings("ignore::ssubgd.ReliabilityWarning")
 
@@ -152,7 +152,7 @@ def test_progress_shows_on_a_terminal_only(
     frame, tmp_path, small_chunks, monkeypatch, capsys, on_terminal
 ):
     frame.to_parquet(tmp_path / "a.parquet")
-    monkeypatch.setattr(_formula_data, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(batch, "_QUIET_SECONDS", 0)
     monkeypatch.setattr("sys.stderr.isatty", lambda: on_terminal)
     ssubgd.quantreg("y ~ x", tmp_path / "a.parquet")
     out, err = capsys.readouterr()

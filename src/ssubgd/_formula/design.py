@@ -25,8 +25,8 @@ from ssubgd._base.types import Floats
 from ssubgd._compile.jit import kernel, reads
 from ssubgd._design.whitening import MAX_COLUMNS
 from ssubgd._formula.factors import Factor
-from ssubgd._formula.parse import Term
-from ssubgd._io.columns import listing, shorten
+from ssubgd._formula.terms import Term
+from ssubgd._io import listing, shorten
 
 _DENSE_SHARE = 1 / 3
 _CHUNK_ENTRIES = 2**20
@@ -49,14 +49,11 @@ class Design:
     """Maps rows that hold the encoded `factors` side by side to rows of the design."""
 
     def __init__(self, terms: Sequence[Term], factors: Sequence[Factor]) -> None:
+        refuse_too_many_cells(terms, factors)
         products = list(_products(terms, factors))
         sizes = [math.prod(len(part.names) for part in parts) for _, parts in products]
         if sum(sizes) > MAX_COLUMNS:
-            raise InputError(
-                f"The formula makes {sum(sizes):,} columns, above the limit of "
-                f"{MAX_COLUMNS:,}; {products[np.argmax(sizes)][0].label} makes "
-                f"{max(sizes):,}. Merge levels or drop an interaction."
-            )
+            raise _too_wide(f"{sum(sizes):,}", products[np.argmax(sizes)][0])
         self.names: list[str] = []
         self.terms: dict[Term, list[int]] = {term: [] for term in terms}
         for (term, parts), size in zip(products, sizes, strict=True):
@@ -68,14 +65,14 @@ class Design:
         self._most = sum(
             math.prod(max(int(part.entries().max()), 1) for part in parts) for _, parts in products
         )
+        self.piece_rows = max(_CHUNK_ENTRIES // self._most, 256)
         self.row_bytes = 8 * len(self.names) if self.is_dense else 12 * math.ceil(usual)
         self._tables = _tables(products, sizes)
 
     def matrices(self, encoded: Floats) -> Iterator[tuple[slice, Any]]:
         """The design in pieces of bounded size, each with the rows that it stands for."""
-        step = max(_CHUNK_ENTRIES // self._most, 256)
-        for start in range(0, len(encoded), step):
-            rows = slice(start, start + step)
+        for start in range(0, len(encoded), self.piece_rows):
+            rows = slice(start, start + self.piece_rows)
             yield rows, self._expand(encoded[rows])
 
     def matrix(self, encoded: Floats) -> Any:
@@ -96,8 +93,20 @@ class Design:
         )
         return X.toarray() if self.is_dense else X
 
-    def positions(self, targets: Any) -> list[int]:
-        """The columns for targets given by position, column name or term."""
+    @property
+    def fixed_effects(self) -> list[int]:
+        """The columns that are fitted and not reported, the intercept among them."""
+        if not any(term.is_fixed_effect for term in self.terms):
+            return []
+        hidden = (c for term, c in self.terms.items() if term.is_fixed_effect or not term.factors)
+        return list(itertools.chain.from_iterable(hidden))
+
+    def positions(self, targets: Any) -> list[int] | None:
+        """The columns for targets given by position, column name or term. None for all."""
+        if targets is None:
+            hidden = set(self.fixed_effects)
+            shown = [j for j in range(len(self.names)) if j not in hidden]
+            return shown if hidden and shown else None
         found: list[int] = []
         for target in (
             targets if np.iterable(targets) and not isinstance(targets, str) else [targets]
@@ -123,6 +132,29 @@ class Design:
             f"The target {shorten(target)} is neither a term nor a column of the design. "
             f"The terms are {listing([term.label for term in self.terms])}."
         )
+
+
+def refuse_too_many_cells(terms: Sequence[Term], factors: Sequence[Factor]) -> None:
+    """A bound on the columns that costs nothing, and that more rows can only raise."""
+    by_name = {factor.name: factor for factor in factors}
+    least = []
+    for term in terms:
+        members = [by_name[name] for name in term.factors]
+        sizes = [len(f.seen) if f.is_categorical else f.width for f in members]
+        has_own_contrasts = any(f.contrasts is not None for f in members)
+        if math.prod(sizes) > MAX_COLUMNS and not has_own_contrasts:
+            raise _too_wide(f"at least {math.prod(sizes):,}", term)
+        reduced = (size - f.spans_intercept for size, f in zip(sizes, members, strict=True))
+        least.append(0 if has_own_contrasts else math.prod(reduced))
+    if sum(least) > MAX_COLUMNS:
+        raise _too_wide(f"at least {sum(least):,}", terms[int(np.argmax(least))])
+
+
+def _too_wide(count: str, widest: Term) -> InputError:
+    return InputError(
+        f"The formula makes {count} columns, above the limit of {MAX_COLUMNS:,}; {widest.label} "
+        "makes the most. Merge levels or drop an interaction."
+    )
 
 
 def _products(
@@ -151,6 +183,8 @@ def _products(
     for term, structure in zip(terms, matrix.model_spec.structure, strict=True):
         for scoped in structure.scoped_terms:
             keys = [(f.factor.expr, f.reduced) for f in scoped.factors]
+            if term.is_fixed_effect and len(by_name[term.factors[0]].seen) == 1:
+                continue
             for name, reduced in keys:
                 if (name, reduced) not in parts:
                     parts[name, reduced] = _part(by_name[name], firsts[name], reduced)

@@ -1,5 +1,6 @@
 """Evaluate a formula's factors: numbers stay numbers, and each category gets a running number."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,13 +10,12 @@ import pandas as pd
 from ssubgd._base.errors import InputError
 from ssubgd._base.types import Floats
 from ssubgd._design.whitening import MAX_COLUMNS
-from ssubgd._formula.data import Batch
-from ssubgd._formula.parse import Categories, Columns, Expression, TransformStates
+from ssubgd._formula.advice import for_dates
+from ssubgd._formula.batch import Batch
+from ssubgd._formula.expressions import Categories, Columns, Expression, TransformStates
+from ssubgd._formula.levels import Level, as_level, level_key, look_like_dates, same_number
 from ssubgd._formula.transforms import require_finite
-from ssubgd._io.columns import listing, shorten
-from ssubgd._io.text_values import resembles_number
-
-Level = str | int | float | bool
+from ssubgd._io import listing, resembles_number, shorten
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class _Value:
 
     def at(self, rows: list[int]) -> Any:
         if self.categories is not None:
-            return [_key(_level(value)) for value in self.categories.iloc[rows].tolist()]
+            return [level_key(as_level(value)) for value in self.categories.iloc[rows].tolist()]
         return None if self.numbers is None else self.numbers[rows]
 
 
@@ -48,9 +48,10 @@ class Factor:
         self.contrasts: Any = None
         self.is_rowwise = True
         self.seen: list[Level] = list(levels or [])  # a level's position here is its number
-        self._numbers = {_key(level): number for number, level in enumerate(self.seen)}
+        self._numbers = {level_key(level): number for number, level in enumerate(self.seen)}
         self._closed = "the data of the fit" if fitted else None
-        self._is_bare_text = False
+        self.is_bare_text = False
+        self._stated = list(self.seen)  # the only levels allowed, if it is closed
         self._order: dict[str, int] = dict(self._numbers)
         self._anchor: tuple[dict[str, pd.Series], Any] | None = None
 
@@ -60,16 +61,17 @@ class Factor:
 
     def levels(self) -> list[Level]:
         """The levels that occur, in their stated order if they have one, or else sorted."""
-        if all(_key(level) in self._order for level in self.seen):
-            return sorted(self.seen, key=lambda level: self._order[_key(level)])
+        if all(level_key(level) in self._order for level in self.seen):
+            return sorted(self.seen, key=lambda level: self._order[level_key(level)])
         with_words = any(isinstance(level, str) for level in self.seen)
         return sorted(self.seen, key=str if with_words else float)
 
     def encode(self, batch: Batch, states: TransformStates) -> Floats:
         """The factor's `width` columns on the batch's rows."""
-        value = self._evaluate(batch.columns, batch.n, states)
+        value = self._evaluate(batch, batch.n, states)
         if self._anchor is None:
             self._adopt(value)
+        self._follow_order(value)
         if self.is_categorical != (value.categories is not None):
             kinds = ("categories", "numbers") if self.is_categorical else ("numbers", "categories")
             raise InputError(
@@ -98,14 +100,18 @@ class Factor:
             return
         stated = None if value.declared is None else value.declared.levels
         if stated is not None:
-            self._closed = "its levels"
-            self._order = {_key(_level(level)): i for i, level in enumerate(stated)}
-        elif isinstance(value.categories.dtype, pd.CategoricalDtype):
-            self._order = {
-                _key(_level(c)): i for i, c in enumerate(value.categories.cat.categories)
-            }
-        else:
-            self._is_bare_text = value.declared is None
+            self._closed, self._stated = "its levels", [as_level(level) for level in stated]
+            self._order = {level_key(level): i for i, level in enumerate(self._stated)}
+        elif not isinstance(value.categories.dtype, pd.CategoricalDtype):
+            self.is_bare_text = value.declared is None
+
+    def _follow_order(self, value: _Value) -> None:
+        """A later batch may state more levels than the first, after those."""
+        stated = getattr(getattr(value.categories, "dtype", None), "categories", ())
+        if not self._closed and len(stated) > len(self._order):
+            keys = [level_key(as_level(level)) for level in stated]
+            if keys[: len(self._order)] == list(self._order):
+                self._order = {key: place for place, key in enumerate(keys)}
 
     def _refuse_numbers_as_text(self) -> None:
         numbers = [level for level in self.seen if resembles_number(str(level))]
@@ -126,6 +132,8 @@ class Factor:
             fields, result = list(result), np.column_stack([result[key] for key in result])
         if not hasattr(result, "dtype"):
             result = np.asarray(result)
+        if result.dtype == object and declared is None and not self.expression.is_column:
+            result = _numbers_if_all_are(result)
         is_categorical = declared is not None or result.dtype.kind not in "biuf"
         if (
             result.shape[:1] != (n,)
@@ -150,47 +158,66 @@ class Factor:
 
         if codes.min() < 0:
             raise InputError(f"{self.name} has no category for {where(-1)}. Cover every value.")
-        numbers = []
-        for code, level in enumerate(map(_level, found[: MAX_COLUMNS + 1].tolist())):
-            key = _key(level)
-            if key not in self._numbers:
-                if self._closed and key not in self._order:
-                    raise InputError(
-                        f"{self.name} is {shorten(level)} in {where(code)}, a level not in "
-                        f"{self._closed}. Remove such rows, or fit again with that level."
-                    )
-                if isinstance(level, float) and abs(level) >= 2**53:
-                    raise InputError(
-                        f"{self.name} is {level:g} in {where(code)}. Numbers this large cannot be "
-                        "told apart: recode the categories with at most 15 digits, or as words."
-                    )
-                self._numbers[key] = len(self.seen)
-                self.seen.append(level)
-            numbers.append(self._numbers[key])
-        if self._is_bare_text:
+        levels = [as_level(level) for level in found[: MAX_COLUMNS + 1].tolist()]
+        return np.array(self.number(levels, where), dtype=np.float64)[codes]
+
+    def number(self, levels: Sequence[Level], where: Callable[[int], str]) -> list[int]:
+        """Each level's running number. `where` describes a row with the level in that place."""
+        known = len(self.seen)
+        numbers = [self._numbers.get(level_key(level)) for level in levels]
+        found = [
+            self._add(level, lambda place=place: where(place)) if number is None else number
+            for place, (level, number) in enumerate(zip(levels, numbers, strict=True))
+        ]
+        if self.is_bare_text and len(self.seen) > known:
             self._refuse_numbers_as_text()
-        if max(len(self.seen), len(found)) > MAX_COLUMNS:
+        if len(self.seen) > MAX_COLUMNS:
+            remedy = "Is it an identifier, or a measurement? Each level would get a column."
+            if look_like_dates(self.seen):
+                remedy = f"It holds dates or times. {for_dates(self.name, self.seen[0])}"
             raise InputError(
                 f"{self.name} has more levels than the limit of {MAX_COLUMNS:,} "
-                f"({listing(self.seen[:3])}, ...). Is it an identifier, or a measurement?"
+                f"({listing(self.seen[:3])}, ...). {remedy}"
             )
-        return np.array(numbers, dtype=np.float64)[codes]
+        return found
+
+    def _add(self, level: Level, where: Callable[[], str]) -> int:
+        key = level_key(level)
+        if key in self._numbers:
+            return self._numbers[key]
+        if self._closed and key not in self._order:
+            if (place := same_number(level, self._stated)) is None:
+                raise InputError(
+                    f"{self.name} is {shorten(level)} in {where()}, a level not in "
+                    f"{self._closed}. Remove such rows, or fit again with that level."
+                )
+            self._numbers[key] = self._add(self._stated[place], where)
+            return self._numbers[key]
+        if isinstance(level, float) and abs(level) >= 2**53:
+            raise InputError(
+                f"{self.name} is {level:g} in {where()}. Numbers this large cannot be "
+                "told apart: recode the categories with at most 15 digits, or as words."
+            )
+        self._numbers[key] = len(self.seen)
+        self.seen.append(level)
+        return self._numbers[key]
 
     def _ignores_other_rows(self, batch: Batch, value: _Value, states: TransformStates) -> bool:
         """Whether some rows keep their value when each is paired with the very first row alone.
 
         The extremes are among them, since capping at a quantile changes no other row.
         """
-        columns = {name: batch.columns[name] for name in self.expression.variables}
+        if self.expression.is_elementwise:
+            self._anchor = {}, None
+            return True
+        columns = {name: batch[name] for name in self.expression.variables}
         if self._anchor is None:
             self._anchor = {name: c.iloc[:1].copy() for name, c in columns.items()}, value.at([0])
-        if self.expression.is_elementwise:
-            return True
         first, first_value = self._anchor
         rows = {batch.n // 2, batch.n - 1}
         for column in columns.values():
-            if column.dtype.kind in "bf":
-                rows |= {int(column.to_numpy().argmin()), int(column.to_numpy().argmax())}
+            if column.dtype.kind in "bfM" and column.notna().any():
+                rows |= {int(column.argmin()), int(column.argmax())}
         for row in rows:
             pair = {
                 name: pd.concat([first[name], column.iloc[row : row + 1]], ignore_index=True)
@@ -205,6 +232,13 @@ class Factor:
         return True
 
 
+def _numbers_if_all_are(values: Any) -> Any:
+    """What replace() and map() leave in an array of objects are numbers all the same."""
+    kind = pd.api.types.infer_dtype(values)
+    is_numeric = kind in ("integer", "floating", "mixed-integer-float", "boolean", "decimal")
+    return values.astype(np.float64) if is_numeric else values
+
+
 def _same(left: Any, right: Any) -> bool:
     if isinstance(left, list) or isinstance(right, list):
         return type(left) is type(right) and left == right
@@ -213,19 +247,3 @@ def _same(left: Any, right: Any) -> bool:
     # Matrix products in splines round differently with the number of rows.
     slack = 1e-12 * np.abs(right[np.isfinite(right)]).max(initial=0.0)
     return bool(np.allclose(left, right, rtol=0, atol=slack, equal_nan=True))
-
-
-def _level(value: Any) -> Level:
-    """A level as JSON holds it. Files give every number as a float, but state 6 is not 6.0."""
-    if isinstance(value, np.number | np.bool_):
-        value = value.item()
-    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
-        return int(value)
-    if isinstance(value, pd.Timestamp) and value == value.normalize():
-        return str(value.date())
-    return value if isinstance(value, int | float) else str(value)
-
-
-def _key(level: Level) -> str:
-    """One level may be 6 in one file and "6" in another, and True or 1."""
-    return str(int(level) if isinstance(level, bool) else level)

@@ -1,195 +1,194 @@
-"""A formula bound to data: it reads rows once, and then gives their design as often as asked."""
+"""A formula bound to data: it turns batches into numbers, and remembers what it has learnt."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, closing
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Self
 
 import numpy as np
 
 from ssubgd._base.errors import InputError
-from ssubgd._base.types import Floats
-from ssubgd._design.rows import Rows
-from ssubgd._design.shuffle import RowStore
+from ssubgd._base.types import Floats, Ints, State
 from ssubgd._formula import transforms
-from ssubgd._formula.data import Batch, Data, progress
-from ssubgd._formula.design import Design
+from ssubgd._formula.batch import Batch
+from ssubgd._formula.design import Design, refuse_too_many_cells
+from ssubgd._formula.distinct import keys
+from ssubgd._formula.expressions import Expression, TransformStates, lookup
 from ssubgd._formula.factors import Factor
-from ssubgd._formula.parse import (
-    ParsedFormula,
-    TransformStates,
-    column_expression,
-    mentioned_names,
-)
-from ssubgd._io.columns import fold, listing
+from ssubgd._formula.parse import ParsedFormula
+from ssubgd._formula.roles import Roles
+from ssubgd._formula.selection import Tally, Wanted
+from ssubgd._formula.terms import mentioned_names
+from ssubgd._io import Dataset, fold, listing
 
-STATE_VERSION = 1
-IN_MEMORY_BYTES = 2**27
+# Version 2 added "subset", "encoding", "decimal" and "set_aside", and arithmetic before the ~.
+STATE_VERSION = 2
 
 
 class Model:
-    """Rows are encoded as the regressors' factors side by side, then the outcome and the weight."""
+    """A model made from a `state` has its levels and transforms, and learns nothing more."""
 
-    def __init__(
-        self, parsed: ParsedFormula, weights: str | None, state: dict[str, Any] | None = None
-    ) -> None:
-        self.parsed = parsed
-        self.weights = weights
-        self._saved = state
-        self._states: TransformStates = transforms.from_json(state["transforms"]) if state else {}
+    def __init__(self, parsed: ParsedFormula, roles: Roles, state: State | None = None) -> None:
+        self.parsed, self.roles, self.saved = parsed, roles, state
+        self.states: TransformStates = {}
+        if state:
+            self.states = transforms.from_json(state["transforms"], parsed.stateful)
         levels = state["levels"] if state else {}
-        self.regressors = [
-            Factor(parsed.factors[f], bool(state), levels.get(f)) for f in parsed.regressors
-        ]
-        self._responses = [Factor(parsed.factors[parsed.outcome])]
-        if weights is not None:
-            self._responses.append(Factor(column_expression(weights)))
+        self.regressors = [Factor(e, bool(state), levels.get(e.text)) for e in parsed.regressors]
+        weights = [] if roles.weights is None else [roles.weights, *roles.replicates]
+        self.responses = [Factor(parsed.outcome)]
+        self.responses += [Factor(Expression(name, lookup(name))) for name in weights]
+        self.filters = [] if roles.subset is None else [Factor(parsed.condition(roles.subset))]
+        self.tally = Tally()
+        self._rows_repeat = all(f.expression.is_elementwise for f in self.regressors)
 
     @classmethod
-    def for_data(cls, formula: str, weights: str | None, data: Data) -> "Model":
+    def for_data(cls, formula: str, roles: Roles, data: Dataset) -> Self:
         # "y ~ . - id" must know the column ID by the name that the formula gives it.
         mentioned = mentioned_names(formula)
         spellings = {fold(name): name for name in mentioned if name not in data.names}
-        columns = [
-            name if name in mentioned else spellings.get(fold(name), name)
-            for name in data.names
-            if name and (weights is None or fold(name) != fold(weights))
-        ]
-        return cls(ParsedFormula(formula, columns), weights)
+        apart = set(map(fold, [*roles.columns, *data.index_names]))
+        names = [n if n in mentioned else spellings.get(fold(n), n) for n in data.names if n]
+        columns = [name for name in names if fold(name) not in apart]
+        parsed = ParsedFormula(formula, columns, [name for name in names if fold(name) in apart])
+        for refusal in parsed.expansion.refusals[:1]:
+            raise InputError(refusal)
+        return cls(parsed, roles)
 
     @classmethod
-    def from_state(cls, state: dict[str, Any]) -> "Model":
-        if state.get("format_version") != STATE_VERSION:
+    def from_state(cls, state: State, roles: Roles | None = None) -> Self:
+        if (version := state.get("format_version")) not in range(1, STATE_VERSION + 1):
             raise InputError(
-                f"The saved formula has format version {state.get('format_version')}, and this "
-                f"ssubgd reads version {STATE_VERSION}. Upgrade ssubgd, or fit again."
+                f"The saved formula has format version {version}, and this ssubgd reads up to "
+                f"version {STATE_VERSION}. Upgrade ssubgd, or fit again."
             )
         if state["not_rowwise"]:
             raise InputError(_not_rowwise(state["not_rowwise"][0], "has no value for new rows"))
-        return cls(ParsedFormula(state["formula"], state["columns"]), state["weights"], state)
+        if version == 1 and "exp10(" in state["formula"]:
+            raise InputError("This fit was saved when exp10(x) wrongly gave x**10. Fit again.")
+        parsed = ParsedFormula(state["formula"], state["columns"], state.get("set_aside", ()))
+        return cls(parsed, roles or Roles(state["weights"], state.get("subset")), state)
 
-    def state(self, design: Design) -> dict[str, Any]:
+    def state(self, names: list[str]) -> State:
         """All that `from_state` needs, as JSON values."""
         return {
             "format_version": STATE_VERSION,
             "formula": self.parsed.formula,
             "columns": self.parsed.columns,
-            "weights": self.weights,
+            "set_aside": self.parsed.set_aside,
+            "weights": self.roles.weights,
+            "subset": self.roles.subset,
             "levels": {f.name: f.levels() for f in self.regressors if f.is_categorical},
-            "transforms": transforms.to_json(self._states),
-            "not_rowwise": [f.name for f in self._factors(True) if not f.is_rowwise],
-            "names": design.names,
+            "transforms": transforms.to_json(self.states),
+            "not_rowwise": [f.name for f in self.regressors + self.responses if not f.is_rowwise],
+            "names": names,
         }
 
     def design(self) -> Design:
         design = Design(self.parsed.terms, self.regressors)
-        if self._saved and design.names != self._saved["names"]:
+        if self.saved and design.names != self.saved["names"]:
             raise InputError("The formula no longer gives the columns that were fitted. Fit again.")
         return design
 
-    def warnings(self) -> Iterator[str]:
-        for factor in self.regressors:
-            spellings: dict[str, list[str]] = {}
-            for level in factor.seen:
-                spellings.setdefault(fold(str(level)).rstrip(".").lstrip("0"), []).append(
-                    str(level)
-                )
-            for alike in [alike for alike in spellings.values() if len(alike) > 1][:1]:
-                yield (
-                    f"{factor.name} has the levels {listing(alike)}, which were fitted separately. "
-                    "If they are one category, spell them alike."
-                )
+    def learn(self, data: Dataset, threads: int | None) -> None:
+        """Teach center(), poly() and the like, with one reading each."""
 
-    def batches(self, data: Data, with_outcome: bool) -> Iterator[Batch]:
-        variables = (v for f in self._factors(with_outcome) for v in f.expression.variables)
-        weights = self.weights if with_outcome else None
-        return data.batches(list(dict.fromkeys(variables)), self.parsed.labels, weights)
+        def batches() -> Iterator[Batch]:
+            yield from self.batches(data, threads)
+            self.require_rows(data)
 
-    def encode(self, batch: Batch, data: Data, with_outcome: bool) -> Floats:
+        for call in self.parsed.stateful.values():
+            transforms.learn(call, batches(), self.states)
+
+    def require_rows(self, data: Dataset) -> None:
+        if not self.tally.kept:
+            raise self.tally.no_rows(data.label, self.roles.subset)
+
+    def batches(
+        self, data: Dataset, threads: int | None, left_out: Callable[[Floats], None] | None = None
+    ) -> Iterator[Batch]:
+        """The rows to fit. `left_out` is given the ids of the others, where they have them."""
+        self.tally = Tally()
+        factors, ids = self.regressors + self.responses, self.roles.ids
+        required = factors[: len(factors) - len(self.roles.replicates)]
+        needed = list(dict.fromkeys([*variables(required), *ids]))
+        for batch in self._wanted(factors + self.filters, ids).batches(data, threads):
+            verdicts = self._encode(self.filters[0], batch)[:, 0] if self.filters else None
+            keep = self.tally.keep(batch, needed, self.roles.weights, verdicts)
+            if not keep.all():
+                if left_out is not None:
+                    has_ids = np.all([batch.arrays[name].is_valid() for name in ids], axis=0)
+                    left_out(self._ids(batch.take(np.flatnonzero(has_ids & ~keep), ids)))
+                batch = batch.take(np.flatnonzero(keep))
+            if batch.n:
+                yield batch
+                numeric = [f for f in required if not f.is_categorical]
+                self.tally.count_codes(batch, variables(numeric))
+
+    def batches_to_predict(self, data: Dataset) -> Iterator[Batch]:
+        """Every batch, with only its rows that have all the regressors."""
+        needed = variables(self.regressors)
+        for batch in self._wanted(self.regressors, []).batches(data, None):
+            keep = self.tally.keep(batch, needed, None, None)
+            yield batch if keep.all() else batch.take(np.flatnonzero(keep))
+
+    def encode_regressors(self, batch: Batch) -> tuple[Floats, Ints | None]:
+        """The factors side by side: for every row, or for the distinct rows with an index."""
+        found = None
+        if self._rows_repeat and self.regressors:
+            found = batch.distinct(variables(self.regressors))
+            self._rows_repeat = found is not None or batch.n < 10_000
+        batch, index = found or (batch, None)
         columns = [np.empty((batch.n, 0))]
-        for factor in self._factors(with_outcome):
-            columns.append(factor.encode(batch, self._states))
-            if not factor.is_rowwise and (data.is_files or self._saved):
-                raise InputError(_not_rowwise(factor.name, "cannot be computed part by part"))
-        for factor in self._responses if with_outcome else []:
+        for factor in self.regressors:
+            few = None
+            if found is None and factor.is_categorical and factor.expression.is_elementwise:
+                few = batch.distinct(factor.expression.variables)
+            values = self._encode(factor, few[0] if few else batch)
+            columns.append(values.take(few[1], axis=0) if few else values)
+        refuse_too_many_cells(self.parsed.terms, self.regressors)
+        return np.hstack(columns), index
+
+    def encode_responses(self, batch: Batch) -> list[Floats]:
+        """Columns for the outcome, the weight, the replicate weights and the bits of the ids."""
+        for name in self.roles.replicates:
+            if batch.arrays[name].null_count:
+                where = batch.describe(int(np.argmin(batch.arrays[name].is_valid())))
+                raise InputError(
+                    f"The replicate weight {name} is missing in {where}. A row with a weight "
+                    "needs every replicate weight; use 0 where a replicate leaves it out."
+                )
+        columns = [self._encode(factor, batch) for factor in self.responses]
+        for factor in self.responses:
             if factor.is_categorical or factor.width != 1:
                 found = f"categories ({listing(factor.seen[:3])})" if factor.seen else "several"
                 raise InputError(f"{factor.name} must be one column of numbers, not {found}.")
-        if with_outcome and self.weights is not None and columns[-1].min() < 0:
-            where = batch.describe(int(columns[-1].argmin()), [self.weights])
+        if self.roles.weights is not None and columns[1].min() < 0:
+            where = batch.describe(int(columns[1].argmin()), [self.roles.weights])
             raise InputError(f"The weight is negative in {where}. Weights must be zero or more.")
-        return np.hstack(columns)
+        return [*columns, self._ids(batch)] if self.roles.ids else columns
 
-    def read(self, data: Data, seed: int | None, cleanup: ExitStack) -> "Sample":
-        """Read all complete rows. Those that go to disk are shuffled, unless `seed` is None."""
-        if self._saved is None:
-            for call in self.parsed.stateful.values():
-                transforms.learn(call, self._complete_batches(data), self._states)
-        store = cleanup.enter_context(closing(RowStore(seed)))
-        dropped, encoded = 0, None
-        for batch in self.batches(data, with_outcome=True):
-            dropped += len(batch.keep) - batch.n
-            if batch.n and data.is_files:
-                store.append(self.encode(batch, data, with_outcome=True))
-            elif batch.n:
-                encoded = self.encode(batch, data, with_outcome=True)
-        if encoded is None and not store.n:
-            raise _no_rows(data)
-        design = self.design()
-        if data.is_files and store.n * design.row_bytes <= IN_MEMORY_BYTES:
-            encoded = store.in_memory()
-        weighted = self.weights is not None
-        if encoded is None:
-            return Sample(design, StreamedRows(store, design, weighted), dropped)
-        return Sample(design, _rows(design.matrix(encoded), encoded, weighted), dropped)
+    def _ids(self, batch: Batch) -> Floats:
+        found = [keys(name, batch.arrays[name]) for name in self.roles.ids]
+        return np.column_stack(found).view(np.float64)
 
-    def _complete_batches(self, data: Data) -> Iterator[Batch]:
-        rows = 0
-        for batch in self.batches(data, with_outcome=True):
-            rows += batch.n
-            if batch.n:
-                yield batch
-        if not rows:
-            raise _no_rows(data)
+    def _encode(self, factor: Factor, batch: Batch) -> Floats:
+        values = factor.encode(batch, self.states)
+        if not factor.is_rowwise and (batch.is_file or self.saved):
+            raise InputError(_not_rowwise(factor.name, "cannot be computed part by part"))
+        return values
 
-    def _factors(self, with_outcome: bool) -> list[Factor]:
-        return self.regressors + self._responses if with_outcome else self.regressors
+    def _wanted(self, factors: list[Factor], ids: list[str]) -> Wanted:
+        text = {name for factor in factors for name in factor.expression.text_variables}
+        for factor in factors if self.saved else []:
+            if factor.expression.column and any(isinstance(level, str) for level in factor.seen):
+                text.add(factor.expression.column)
+        used = variables(factors)
+        only_ids = [name for name in dict.fromkeys(ids) if name not in used]
+        whole = not all(factor.expression.is_elementwise for factor in factors)
+        return Wanted([*used, *only_ids], self.parsed.labels, text, only_ids, whole)
 
 
-class StreamedRows:
-    """A `RowSource` that expands the stored rows anew in each pass."""
-
-    def __init__(self, store: RowStore, design: Design, weighted: bool) -> None:
-        self._store, self._design, self._weighted = store, design, weighted
-        self.n, self.d = store.n, len(design.names)
-
-    def chunks(self) -> Iterator[Rows]:
-        with progress("Fitting", self.n) as bar:
-            for encoded in self._store.chunks():
-                for rows, X in self._design.matrices(encoded):
-                    yield _rows(X, encoded[rows], self._weighted)
-                bar.update(len(encoded))
-
-
-@dataclass(frozen=True)
-class Sample:
-    design: Design
-    rows: Rows | StreamedRows  # `Rows` are not shuffled yet
-    dropped: int
-
-
-def _rows(X: Any, encoded: Floats, weighted: bool) -> Rows:
-    return Rows(X, encoded[:, -1 - weighted].copy(), encoded[:, -1].copy() if weighted else None)
-
-
-def _no_rows(data: Data) -> InputError:
-    counts = ", ".join(f"{name} in {count:,}" for name, count in data.missing.items() if count)
-    if not counts:
-        return InputError(f"There are no rows in {data.label}, only column names.")
-    return InputError(
-        f"Every row of {data.label} lacks a value ({counts} rows). Check those columns, or leave "
-        "them out of the model."
-    )
+def variables(factors: list[Factor]) -> list[str]:
+    return list(dict.fromkeys(name for factor in factors for name in factor.expression.variables))
 
 
 def _not_rowwise(name: str, consequence: str) -> str:

@@ -1,64 +1,152 @@
 """Read rows through a formula: for a fit, for an update, or to predict."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ssubgd._base.errors import InputError
-from ssubgd._design.arrays import as_rows
-from ssubgd._design.rows import Rows, RowSource
-from ssubgd._formula.data import Data
-from ssubgd._formula.model import Model, Sample
-from ssubgd._formula.parse import mentioned_names
-from ssubgd._io import LateWordsError
+from ssubgd._base.errors import InputError, ReliabilityWarning
+from ssubgd._base.options import thread_count
+from ssubgd._base.types import Ints, State
+from ssubgd._design.rows import RowSource
+from ssubgd._design.shuffle import RowStore
+from ssubgd._formula import doubts
+from ssubgd._formula.batch import Batch, progress
+from ssubgd._formula.design import Design
+from ssubgd._formula.model import Model
+from ssubgd._formula.records import Layout, TooManyDistinctError, store_rows, stored_rows
+from ssubgd._formula.remote import remote_rows
+from ssubgd._formula.terms import mentioned_names
+from ssubgd._io import Dataset, LateWordsError, open_data
 
 
-def predictors(formula_state: dict[str, Any], data: Any) -> tuple[Any, NDArray[np.bool_]]:
-    """The design of the rows that have every regressor, and which rows those are."""
-    source = Data(data, mentioned_names(formula_state["formula"]))
+@dataclass(frozen=True)
+class Sample:
+    model: Model
+    design: Design
+    rows: RowSource  # in the order of the pass
+    outside: RowStore  # with strata, the ids of the rows that are not among `rows`
+
+    def left_out(self) -> Iterator[tuple[Ints | None, Ints]]:
+        held = self.outside.in_memory()
+        for chunk in self.outside.chunks() if held is None else [held]:
+            ids = np.ascontiguousarray(chunk.view(np.int64).T)
+            yield ids[0] if len(ids) == 2 else None, ids[-1]
+
+
+def read(
+    new_model: Callable[[], Model],
+    data: Dataset,
+    cleanup: ExitStack,
+    seed: int | None,
+    threads: int = 1,
+    executor: Executor | None = None,
+) -> Sample:
+    """The model and its rows, which are shuffled unless `seed` is None."""
+    shorten = True
     while True:
-        model = Model.from_state(formula_state)
+        model = new_model()
+        outside = cleanup.enter_context(closing(RowStore(None)))
+        left_out = None if model.roles.strata is None else outside.append
+        if executor is not None:
+            return Sample(model, *remote_rows(model, data, executor, left_out), outside)
+        try:
+            if model.saved is None:
+                model.learn(data, threads)
+            with closing(_counted(model.batches(data, threads, left_out), data)) as batches:
+                stored = store_rows(
+                    model,
+                    batches,
+                    seed=seed,
+                    threads=threads,
+                    frame_rows=None if data.is_files else data.rows,
+                    shorten=shorten,
+                    cleanup=cleanup,
+                )
+        except (LateWordsError, TooManyDistinctError) as error:
+            shorten &= isinstance(error, LateWordsError)  # That column is now read as text.
+            cleanup.close()
+            continue
+        if stored is None:
+            raise model.tally.no_rows(data.label, model.roles.subset)
+        layout = Layout(model.design(), model.roles, stored[1])
+        rows = stored_rows(stored[0], layout, seed, threads, not data.is_files)
+        return Sample(model, layout.design, rows, outside)
+
+
+def shuffle_seed(shuffle: bool, seed: object) -> int | None:
+    if not isinstance(seed, Integral) or int(seed) < 0:
+        raise InputError(f"seed must be a whole number, zero or more, not {seed!r}.")
+    return int(seed) if shuffle else None
+
+
+def predictors(
+    state: State, data: object, encoding: str | None = None, decimal: str | None = None
+) -> tuple[Any, NDArray[np.bool_]]:
+    """The design of the rows that have every regressor, and which rows those are."""
+    source = _open_like(state, data, encoding, decimal)
+    while True:
+        model = Model.from_state(state)
         encoded, keep = [], [np.zeros(0, dtype=bool)]
         with suppress(LateWordsError):
-            for batch in model.batches(source, with_outcome=False):
-                keep.append(batch.keep)
+            for batch in model.batches_to_predict(source):
+                keep.append(np.zeros(batch.rows_read, dtype=bool))
+                keep[-1][slice(None) if batch.places is None else batch.places] = True
                 if batch.n:
-                    encoded.append(model.encode(batch, source, with_outcome=False))
+                    factors, index = model.encode_regressors(batch)
+                    encoded.append(factors if index is None else factors[index])
             break
+    _warn(source.notes, stacklevel=4)
     if not encoded:
-        return np.empty((0, len(formula_state["names"]))), np.concatenate(keep)
+        return np.empty((0, len(state["names"]))), np.concatenate(keep)
     return model.design().matrix(np.vstack(encoded)), np.concatenate(keep)
 
 
 @contextmanager
 def new_rows(
-    formula_state: dict[str, Any], data: Any, shuffle: bool, seed: int
+    state: State,
+    data: object,
+    shuffle: bool,
+    seed: int,
+    encoding: str | None = None,
+    decimal: str | None = None,
 ) -> Iterator[tuple[RowSource, int]]:
     """More rows for a fitted formula, and the number dropped. Nothing is learnt from them."""
-    source = Data(data, mentioned_names(formula_state["formula"]))
+    outcome = Model.from_state(state).parsed.expansion
+    if state["format_version"] == 1 and outcome.outcome_is_arithmetic:
+        raise InputError(
+            f"This fit was saved when {state['formula']!r} ignored the arithmetic before the ~, "
+            "so its outcome is not the one written. Fit again."
+        )
+    source, order = _open_like(state, data, encoding, decimal), shuffle_seed(shuffle, seed)
     with ExitStack() as cleanup:
-        _, sample = read(lambda: Model.from_state(formula_state), source, shuffle, seed, cleanup)
-        yield sample.rows, sample.dropped
+        sample = read(lambda: Model.from_state(state), source, cleanup, order, thread_count(None))
+        _warn(doubts.of_rows(sample.model, source), stacklevel=5)
+        yield sample.rows, sample.model.tally.dropped
 
 
-def read(
-    new_model: Callable[[], Model], data: Data, shuffle: bool, seed: Any, cleanup: ExitStack
-) -> tuple[Model, Sample]:
-    """The model and its rows, in the order of the pass."""
-    if not isinstance(seed, Integral) or int(seed) < 0:
-        raise InputError(f"seed must be a whole number, zero or more, not {seed!r}.")
-    while True:
-        model = new_model()
-        try:
-            sample = model.read(data, int(seed) if shuffle else None, cleanup)
-        except LateWordsError:
-            cleanup.close()  # The file's reader now takes that column for text.
-            continue
-        if isinstance(rows := sample.rows, Rows):
-            sample = replace(sample, rows=as_rows(rows.X, rows.y, rows.weights, shuffle, seed))
-        return model, sample
+def _open_like(state: State, data: object, encoding: str | None, decimal: str | None) -> Dataset:
+    """New data, read as the fit's were where they do not show otherwise."""
+    expected = mentioned_names(state["formula"])
+    if encoding is None and decimal is None:
+        saved = state.get("encoding"), state.get("decimal")
+        return open_data(data, expected, *saved, remembered=True)
+    return open_data(data, expected, encoding, decimal)
+
+
+def _counted(batches: Iterator[Batch], data: Dataset) -> Iterator[Batch]:
+    with progress("Reading", data.rows) as bar:
+        for batch in batches:
+            yield batch
+            bar.update(batch.rows_read)
+
+
+def _warn(messages: Iterable[str], stacklevel: int) -> None:
+    for message in messages:
+        warnings.warn(message, ReliabilityWarning, stacklevel=stacklevel)

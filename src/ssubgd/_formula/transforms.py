@@ -9,8 +9,9 @@ import numpy as np
 from ssubgd._base.errors import InputError
 from ssubgd._base.types import Floats
 from ssubgd._design.shuffle import RowStore
-from ssubgd._formula.data import Batch
-from ssubgd._formula.parse import Expression, StatefulCall, TransformStates
+from ssubgd._formula.batch import Batch
+from ssubgd._formula.expressions import SPLINES, Expression, TransformStates
+from ssubgd._formula.parse import StatefulCall
 
 KNOT_ROWS = 1_000_000
 
@@ -20,7 +21,7 @@ Values = Callable[[], Iterator[Floats]]
 def learn(call: StatefulCall, batches: Iterable[Batch], states: TransformStates) -> None:
     """Set the call's state. Spline knots are quantiles of at most KNOT_ROWS random rows."""
     state = states.setdefault(call.key, {})
-    with closing(RowStore(seed=0)) as store:
+    with closing(RowStore(0 if call.function in SPLINES else None)) as store:
         low, high = np.inf, -np.inf
         for batch in batches:
             values = _argument(call, batch, states)
@@ -77,7 +78,7 @@ def require_finite(values: Floats, expression: Expression, batch: Batch) -> None
 
 
 def _argument(call: StatefulCall, batch: Batch, states: TransformStates) -> Floats:
-    values = np.asarray(call.argument.evaluate(batch.columns, states))
+    values = np.asarray(call.argument.evaluate(batch, states))
     if values.shape != (batch.n,) or values.dtype.kind not in "biuf":
         raise InputError(f"{call.key} needs one column of numbers as its first argument.")
     values = values.astype(np.float64, copy=False)
@@ -123,8 +124,8 @@ def to_json(states: TransformStates) -> TransformStates:
     return {key: {name: plain(v) for name, v in state.items()} for key, state in states.items()}
 
 
-def from_json(saved: TransformStates) -> TransformStates:
+def from_json(saved: TransformStates, keys: Iterable[str]) -> TransformStates:
     return {
-        key: {name: np.array(v) if isinstance(v, list) else v for name, v in state.items()}
-        for key, state in saved.items()
+        key: {name: np.array(v) if isinstance(v, list) else v for name, v in saved[key].items()}
+        for key in keys
     }

@@ -12,10 +12,11 @@ import pytest
 from scipy import sparse
 
 from ssubgd._base.errors import InputError
-from ssubgd._design.rows import collect
-from ssubgd._formula.data import Data
+from ssubgd._design.rows import Rows, collect
 from ssubgd._formula.model import Model
-from ssubgd._quantreg import predictors
+from ssubgd._formula.reading import predictors, read
+from ssubgd._formula.roles import Roles
+from ssubgd._io import open_data
 
 FORMULAS = [
     "y ~ 1",
@@ -40,11 +41,11 @@ def dense(X):
 
 
 def design(formula, data):
-    source = Data(data, ())
-    model = Model.for_data(formula, None, source)
+    source = open_data(data)
     with ExitStack() as cleanup:
-        sample = model.read(source, None, cleanup)
-        return collect(sample.rows), json.loads(json.dumps(model.state(sample.design)))
+        sample = read(lambda: Model.for_data(formula, Roles(), source), source, cleanup, None)
+        rows, state = collect(sample.rows), sample.model.state(sample.design.names)
+    return Rows(rows.design(), rows.y), json.loads(json.dumps(state))
 
 
 @pytest.mark.parametrize("streamed", [False, True])
@@ -190,7 +191,7 @@ def test_cut_points_keep_their_order(frame):
         ("y + z ~ x", "needs one outcome"),
         ("y ~ 0", "no regressor"),
         ("y ~ y + x", "both sides"),
-        ("y ~ x | state", "Add fixed effects as C"),
+        ("y ~ x | state | z", "There are no instruments"),
         ("y ~ x + x^2", r"Write a power as I\(x\*\*2\)"),
         ("y ~ I(x^2)", r"Write a power with \*\*"),
         ("y ~ regoin + log(age)", "no column 'regoin', 'age'. Did you mean 'region'"),

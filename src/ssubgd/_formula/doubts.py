@@ -1,0 +1,50 @@
+"""Warnings that the model which was fitted may not be the one that was meant."""
+
+from collections.abc import Iterator
+
+from ssubgd._formula.levels import doubts_about
+from ssubgd._formula.model import Model
+from ssubgd._io import Dataset
+
+
+def of_formula(model: Model, data: Dataset) -> Iterator[str]:
+    expansion = model.parsed.expansion
+    yield from expansion.doubts
+    numeric = {factor.name for factor in model.regressors if not factor.is_categorical}
+    for outer, inner in expansion.nestings:
+        if outer in numeric:
+            yield (
+                f"{outer} / {inner} was fitted as {outer} + {outer}:{inner}, as in R. Write that "
+                f"if you meant it, or I({outer} / {inner}) for the ratio."
+            )
+    for factor in model.regressors:
+        name = factor.name
+        yield from doubts_about(name, factor.seen, factor.is_bare_text)
+        if factor.expression.is_column and name in numeric and (codes := data.facts(name).codes):
+            yield (
+                f"{name} {codes}, but was fitted as one slope. Write C({name}) for dummies, or "
+                f"I({name}) to keep the slope."
+            )
+    for factor in model.regressors + model.responses + model.filters:
+        yield from (doubt for doubt, holds in factor.expression.doubts.items() if holds)
+
+
+def of_rows(model: Model, data: Dataset) -> Iterator[str]:
+    """Those that also apply to the rows of an update."""
+    yield from data.notes
+    missing = +model.tally.missing
+    for factor in model.regressors + model.responses:
+        lacking = [name for name in factor.expression.variables if name in missing]
+        if factor.expression.looks_for_missing and lacking:
+            yield (
+                f"{factor.name} saw no missing value: the {missing[lacking[0]]:,} rows that lack "
+                f"{lacking[0]} were dropped first. To keep them, fill in the column beforehand."
+            )
+    for name in dict.fromkeys(model.roles.ids):
+        if name in missing:
+            yield f"{missing[name]:,} rows have no {name}, and were dropped. Give each row an id."
+    for (name, code, label), count in (+model.tally.coded).items():
+        yield (
+            f"{name} is {code:.15g}, which is labelled {label!r}, in {count:,} rows, and was used "
+            f'as a number. Leave those rows out with subset="{name} != {code:.15g}".'
+        )
