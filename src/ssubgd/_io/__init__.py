@@ -11,8 +11,6 @@ from ssubgd._io.text import TextTable
 from ssubgd._io.text_column import LateWordsError
 from ssubgd._io.text_values import resembles_number
 
-is_gzipped = is_packed
-
 __all__ = [
     "REORDER_RECTANGULAR",
     "Batch",

@@ -3,6 +3,7 @@
 import difflib
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 from ssubgd._base.errors import InputError
 
@@ -21,9 +22,7 @@ def fold(name: str) -> str:
 
 def locate(wanted: Sequence[str], names: Sequence[str], source: object) -> list[int]:
     """The position of each wanted column. An exact match beats one that differs in case."""
-    places: dict[str, list[int]] = {}
-    for place, name in enumerate(names):
-        places.setdefault(fold(name), []).append(place)
+    places = _places(tuple(names))
     positions, absent = [], []
     for column in wanted:
         alike = places.get(fold(column), [])
@@ -39,6 +38,14 @@ def locate(wanted: Sequence[str], names: Sequence[str], source: object) -> list[
     if absent:
         raise InputError(f"{source} has no column {listing(absent)}. {_advice(absent, names)}")
     return positions
+
+
+@lru_cache(maxsize=4)  # A wide table is asked about each of its columns in turn.
+def _places(names: tuple[str, ...]) -> dict[str, list[int]]:
+    places: dict[str, list[int]] = {}
+    for place, name in enumerate(names):
+        places.setdefault(fold(name), []).append(place)
+    return places
 
 
 def listing(values: Sequence[object]) -> str:

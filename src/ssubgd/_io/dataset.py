@@ -17,6 +17,7 @@ from ssubgd._io.levels import common_order
 from ssubgd._io.parquet import ParquetTable
 from ssubgd._io.partitions import key_values, repeated
 from ssubgd._io.paths import find_files
+from ssubgd._io.stacking import label_conflicts
 from ssubgd._io.tables import Facts, Request, Table
 from ssubgd._io.text_blocks import TextOptions
 from ssubgd._io.text_column import LateWordsError
@@ -106,6 +107,7 @@ class Dataset:
         self._text: set[str] = set()  # of the latest reading
         self._kept_apart: set[str] = set()  # text, since 0110 and 110 both occur
         self._facts: dict[tuple[str, bool], Facts] = {}
+        self._is_part = False
         self._file_notes: list[str] = []
         self._reading_notes: dict[str, None] = {}
 
@@ -129,7 +131,12 @@ class Dataset:
         """
         self._text = {*text, *self._kept_apart}
         for source in self._sources:
-            locate(columns, [*source.table.names, *self._keys], self._subject(source))
+            try:
+                subject = source.table.path if self.is_files else "The data"
+                locate(columns, [*source.table.names, *self._keys], subject)
+            except InputError as error:
+                hint = " If that file is not part of the data, name the others with a pattern."
+                raise InputError(f"{error}{hint * (len(self._sources) > 1)}") from None
         threaded = self.is_files and (threads or os.cpu_count() or 1) > 1
         request = Request(list(dict.fromkeys(columns)), set(labels), self._text, ids, threaded)
         return read_ahead(self._read(request)) if threaded else self._read(request)
@@ -173,7 +180,7 @@ class Dataset:
                 room, done = room - piece.rows, done + piece.rows
         parts = [Dataset(group, self.label, True, self._keys) for group in groups]
         for part in parts:
-            part.index_names, part._facts = self.index_names, dict(self._facts)
+            part.index_names, part._facts, part._is_part = self.index_names, dict(self._facts), True
         return parts or None
 
     def _read(self, request: Request) -> Generator[Batch]:
@@ -184,11 +191,13 @@ class Dataset:
         }
         stored = [name for name in request.columns if name not in keys]
         stating = {name for name in stored if self.facts(name).levels is not None}
+        types: dict[Table, pa.Schema] = {}
         for source in self._sources:
             table, done = source.table, source.rows_before
             totals = Totals(table.path)
-            is_small = (table.rows or 0) < _TOTALS_UP_TO and (self.rows or 0) < _TOTALS_UP_TO
+            is_small = max(table.rows or 0, self.rows or 0) < _TOTALS_UP_TO and not self._is_part
             for batch in _read_or_count(table, replace(request, columns=stored)):
+                types[table] = batch.schema
                 if is_small:
                     totals.add(batch.select([name for name in stored if name not in request.ids]))
                 arrays = {name: batch[name] for name in stored}
@@ -198,7 +207,11 @@ class Dataset:
                 yield Batch(columns, len(batch), str(table.path), done)
                 done += len(batch)
             self._reading_notes |= dict.fromkeys(totals.notes())
+        for name in keys:
+            self._check_order(name, keys[name])
         for name in stored:
+            read = [(table, schema.field(name).type) for table, schema in types.items()]
+            self._reading_notes |= dict.fromkeys(label_conflicts(name, read))
             if name in (request.labels or ()) and name not in request.text:
                 self._check_spellings(name)
 
@@ -229,11 +242,18 @@ class Dataset:
             )
             self._reading_notes[note] = None
 
+    def _check_order(self, name: str, values: pa.Array) -> None:
+        table = self._sources[0].table
+        is_ranked = isinstance(table, ParquetTable) and table.orders.get(self._key(name) or "")
+        if is_ranked and pa.types.is_dictionary(values.type):
+            note = (
+                f"{name!r} had ordered categories, but the folders of {self.label} do not keep "
+                "their order, so they are in alphabetical order. Partition by another column."
+            )
+            self._reading_notes[note] = None
+
     def _key(self, name: str) -> str | None:
         return next((key for key in self._keys if fold(key) == fold(name)), None)
-
-    def _subject(self, source: _Source) -> object:
-        return source.table.path if self.is_files else "The data"
 
 
 def _read_or_count(table: Table, request: Request) -> Generator[pa.RecordBatch]:

@@ -10,7 +10,7 @@ from ssubgd._base.errors import InputError
 from ssubgd._io.codebook import find_codebook, missing_codebook
 from ssubgd._io.columns import fold, listing
 from ssubgd._io.excel import open_sheet
-from ssubgd._io.files import archive_members, bare_name, exists, open_bytes
+from ssubgd._io.files import archive_members, bare_name, exists, is_packed, open_bytes
 from ssubgd._io.fixed_width import FixedWidthTable
 from ssubgd._io.parquet import ParquetTable
 from ssubgd._io.paths import Found, find_files
@@ -75,15 +75,14 @@ def open_found(
 
 
 def _open(path: Path, expected: Collection[str], options: TextOptions) -> Table:
-    is_inside = exists(path.parent) and archive_members(path.parent) is None
-    if is_inside and _WORKBOOK.match(_head(path.parent)):
+    if exists(path.parent) and _is_workbook(path.parent, _head(path.parent)):
         return open_sheet(path.parent, path.name, expected, options.decimal)
     head = _head(path)
     if head.startswith(b"PAR1") and not head[:5].decode("latin-1").isprintable():
         return ParquetTable(path)
     if _STATA.match(head):
         return StataTable(path)
-    if _WORKBOOK.match(head):
+    if _is_workbook(path, head):
         return open_sheet(path, None, expected, options.decimal)
     if b"<codeBook" in head:
         raise InputError(
@@ -97,6 +96,12 @@ def _open(path: Path, expected: Collection[str], options: TextOptions) -> Table:
     if is_dat and is_record:
         raise missing_codebook(path)
     return TextTable(path, expected=expected, **options._asdict())
+
+
+def _is_workbook(path: Path, head: bytes) -> bool:
+    if head.startswith(b"PK\x03\x04") and not is_packed(path):
+        return archive_members(path) is None
+    return bool(_WORKBOOK.match(head))
 
 
 def _head(path: Path) -> bytes:

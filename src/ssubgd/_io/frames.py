@@ -10,7 +10,7 @@ import pyarrow as pa
 from ssubgd._base.errors import InputError
 from ssubgd._io.arrays import categories, standard_column
 from ssubgd._io.columns import fold, locate, trim
-from ssubgd._io.levels import declared_order, stored_index
+from ssubgd._io.levels import declared_orders, stored_index
 from ssubgd._io.tables import Facts, Request, Table
 
 _SOURCE = "The data"
@@ -55,7 +55,7 @@ class _Frame(Table):
         raise NotImplementedError
 
     def _declared(self, position: int) -> tuple[bool, bool | None]:
-        """Whether the column is categorical, and its `declared_order`."""
+        """Whether the column is categorical, and whether a stated order, if any, ranks it."""
         raise NotImplementedError
 
 
@@ -105,13 +105,14 @@ class _ArrowFrame(_Frame):
         self._table, self.rows = table, table.num_rows
         self.names = [trim(name) for name in table.schema.names]
         self.index_names = stored_index(table.schema)
+        self._orders = declared_orders(table.schema)
 
     def _column(self, position: int) -> pa.Array:
         return standard_column(self._table.column(position), self.names[position], _SOURCE)
 
     def _declared(self, position: int) -> tuple[bool, bool | None]:
-        schema = self._table.schema
-        return pa.types.is_dictionary(schema.types[position]), declared_order(schema, position)
+        column = self._table.schema.field(position)
+        return pa.types.is_dictionary(column.type), self._orders.get(column.name)
 
 
 class _PolarsFrame(_Frame):
@@ -124,7 +125,7 @@ class _PolarsFrame(_Frame):
         return standard_column(array, self.names[position], _SOURCE)
 
     def _declared(self, position: int) -> tuple[bool, bool | None]:
-        kind = type(self._frame.dtypes[position]).__name__
+        kind = type(self._frame.to_series(position).dtype).__name__
         return kind in ("Enum", "Categorical"), kind == "Enum" or None
 
 

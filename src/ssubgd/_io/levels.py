@@ -16,19 +16,22 @@ def stored_index(schema: pa.Schema) -> set[str]:
     return {trim(name) for name in stored if isinstance(name, str)}
 
 
-def declared_order(schema: pa.Schema, position: int) -> bool | None:
-    """True for ordered categories, False for unordered ones from pandas, and otherwise None.
+def declared_orders(schema: pa.Schema) -> dict[str, bool]:
+    """The columns whose categories have a stated order, and whether it ranks them.
 
-    Any other dictionary merely lists the values as they came.
+    Any other dictionary merely lists its values as they came.
     """
-    column = schema.field(position)
-    is_enum = any(key.startswith(b"_PL_ENUM") for key in column.metadata or ())
-    if is_enum or getattr(column.type, "ordered", False):
-        return True
-    for stored in (schema.pandas_metadata or {}).get("columns", ()):
-        if stored.get("field_name") == column.name and stored["pandas_type"] == "categorical":
-            return False
-    return None
+    saved = (schema.pandas_metadata or {}).get("columns", ())
+    orders = {
+        column.get("field_name"): bool((column.get("metadata") or {}).get("ordered"))
+        for column in saved
+        if column.get("pandas_type") == "categorical"
+    }
+    for column in schema:
+        is_enum = any(key.startswith(b"_PL_ENUM") for key in column.metadata or ())
+        if is_enum or getattr(column.type, "ordered", False):
+            orders[column.name] = True
+    return orders
 
 
 def common_order(

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from ssubgd._io.arrays import is_text, standard_column
 from ssubgd._io.columns import locate, trim
-from ssubgd._io.levels import common_order, declared_order, stored_index
+from ssubgd._io.levels import common_order, declared_orders, stored_index
 from ssubgd._io.tables import BinaryTable, Facts, Request, batch_rows
 
 
@@ -26,6 +26,7 @@ class ParquetTable(BinaryTable):
             self._sizes = {group: file.metadata.row_group(group).num_rows for group in groups}
         self.names = [trim(name) for name in self._schema.names]
         self.index_names = stored_index(self._schema)
+        self.orders = declared_orders(self._schema)
         self.rows = sum(self._sizes.values())
 
     def read(self, request: Request) -> Iterator[pa.RecordBatch]:
@@ -51,8 +52,8 @@ class ParquetTable(BinaryTable):
 
     def facts(self, name: str, as_text: bool) -> Facts:
         [position] = locate([name], self.names, self.path)
-        column, ordered = self._schema.field(position), declared_order(self._schema, position)
-        if ordered is None:
+        column = self._schema.field(position)
+        if (ordered := self.orders.get(column.name)) is None:
             return Facts()
         if not pa.types.is_dictionary(column.type):  # Parquet keeps categories only for text.
             return Facts(codes="was saved as categories")

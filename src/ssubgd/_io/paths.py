@@ -15,7 +15,7 @@ from ssubgd._io.files import archive_members, bare_name, enclosing_file
 
 # Only what is known to hold no rows is passed over. Any other file is read, or refused by name.
 _NOT_DATA = re.compile(
-    r"[._].*|~\$.*|(readme|licen[cs]e|codebook|changelog)\b.*|thumbs\.db"
+    r"[._].*|~\$.*|(readme|codebook)\b.*|(licen[cs]e|changelog)(\.txt)?|thumbs\.db"
     r"|.*\.(pdf|md|rst|html?|docx?|rtf|xml|cbk|do|sas|sps|r|rmd|py|ipynb|log|json|ya?ml|toml|ini"
     r"|crc|md5|sha\d*|png|jpe?g|svg|tex|npz)",
     re.IGNORECASE,

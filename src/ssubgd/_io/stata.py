@@ -1,6 +1,6 @@
 """Read Stata's .dta files, through pandas."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -54,6 +54,10 @@ class StataTable(BinaryTable):
     def facts(self, name: str, as_text: bool) -> Facts:
         [position] = locate([name], self.names, self.path)
         return self._labels[position].facts(as_text) if position in self._labels else Facts()
+
+    def value_labels(self, name: str) -> Mapping[float, str]:
+        [position] = locate([name], self.names, self.path)
+        return self._labels[position].labels if position in self._labels else {}
 
     def _column(self, stored: pa.Array, position: int, as_text: bool) -> pa.Array:
         array = standard_column(stored, self.names[position], self.path)

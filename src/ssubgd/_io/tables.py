@@ -61,6 +61,9 @@ class Table:
         """Doubts about what has been read."""
         return iter(())
 
+    def value_labels(self, name: str) -> Mapping[float, str]:
+        return {}
+
     def spellings(self, name: str) -> list[pa.Array]:
         """How the numbers in a column of `Request.labels` were written."""
         return []

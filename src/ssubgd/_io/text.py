@@ -147,7 +147,8 @@ class TextTable(Table):
         if _TOTAL.match(last):
             raise self._error(last_number, "the last row holds totals. Remove it.")
         # A word that earlier rows have too is a category. Up to three rows may sum up the rest.
-        if _SUMMARY.search(last) and not any(map(_SUMMARY.search, others[1:-2])):
+        earlier = others[1:-2]
+        if _SUMMARY.search(last) and len(earlier) > 10 and not any(map(_SUMMARY.search, earlier)):
             self._note_summary(last_number, last)
 
     def _look_over(self, block: bytes, lines: range) -> None:

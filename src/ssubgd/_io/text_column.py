@@ -91,7 +91,7 @@ class TextColumn:
     def mark_note(self) -> str | None:
         """950 beside 1,200 is no way to write decimals, and 1,234 alone leaves it open."""
         is_uneven = self._has_unmarked and self._has_zero_ending
-        is_open = not self._style.certain and (self._style.decimal == "," or self._has_unmarked)
+        is_open = not self._style.certain and (self._has_unmarked or not self._style.between_commas)
         if self._mark_is_settled or self._marked is None or not (is_uneven or is_open):
             return None
         (line, text), style = self._marked, self._style
@@ -199,7 +199,9 @@ class TextColumn:
         if not words:
             self._learn_from_numbers(pa.array(written, pa.string()), None)
             return pa.array(values, pa.float64()).take(self._found.indices)
-        self._has_numbers |= any(value is not None for value in values)
+        # One amount among words, as $0 beside $1 to $999, is a category.
+        parsed = [t for t, value in zip(texts, values, strict=True) if t and value is not None]
+        self._has_numbers |= len(parsed) > len(words) or any(not split_amount(t)[1] for t in parsed)
         code, word = next(iter(words.items()))
         if not self._may_mix and self._style.is_ambiguous(split_amount(word)[0]):
             raise self._refusal(

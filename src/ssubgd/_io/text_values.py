@@ -17,7 +17,9 @@ EITHER_WAY = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 
 _CONSTANTS = {"true": 1.0, "false": 0.0}
 _INFINITE = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
-_CURRENCY = r"(?:[A-Z]{1,2})?\$|[£¥€\u20a0-\u20bf]|USD|EUR|GBP|CHF|JPY"
+_NAMES = r"USD|EUR|GBP|CHF|JPY|CAD|AUD|CNY|INR|SEK|NOK|DKK|kr\.?|Rs\.?|zł|Kč"
+# A name needs a space beside it, as EUR27 is a code.
+_CURRENCY = rf"(?:[A-Z]{{1,2}})?\$|[£¥元円\u20a0-\u20bf]|(?:{_NAMES})(?= )|(?<= )(?:{_NAMES})"
 _AMOUNT = re.compile(rf"([-+(]?) *({_CURRENCY})? *([-(]?[\d.,' \u2019]*?) *({_CURRENCY})? *(\)?)")
 _LONGEST_AMOUNT = 40
 # Where these are the currency, the comma groups thousands.
@@ -36,6 +38,7 @@ class NumberFormat:
     decimal: str
     certain: bool
     trusted: bool = False
+    between_commas: bool = False  # where a point hardly ever groups thousands
 
     @property
     def thousands(self) -> str:
@@ -90,20 +93,24 @@ def detect_format(cells: list[str], separator: str) -> NumberFormat:
     readings = [(_POINT.parse(x) is not None, _COMMA.parse(x) is not None) for x in marked]
     points, commas = readings.count((True, False)), readings.count((False, True))
     if points == commas:
-        return NumberFormat("," if separator == ";" else ".", certain=False)
+        return NumberFormat(
+            "," if separator == ";" else ".", False, between_commas=separator == ","
+        )
     return NumberFormat("." if points > commas else ",", certain=not (points and commas))
 
 
 def resembles_number(text: str) -> bool:
     """True for 12, $12, (12), 12% and 12 kg, which should not become categories by accident."""
-    return bool(_DECORATED.fullmatch(text))
+    number, currency = split_amount(text)
+    return bool(_DECORATED.fullmatch(number if currency else text))
 
 
 def as_dates(texts: pa.Array) -> pa.Array | None:
     """The timestamps, if every text is one such as 2020-07-01 or 2020-07-01 09:30."""
-    if pc.all(pc.match_substring_regex(texts, r"^\d{4}-\d\d-\d\d")).as_py():
-        with suppress(pa.ArrowInvalid):
-            return texts.cast(pa.timestamp("us"))
+    for zone, ending in ((None, ""), ("UTC", r".*(Z|\+00:00)$")):
+        if pc.all(pc.match_substring_regex(texts, rf"^\d{{4}}-\d\d-\d\d{ending}")).as_py():
+            with suppress(pa.ArrowInvalid):
+                return texts.cast(pa.timestamp("us", zone))
     return None
 
 

@@ -1,6 +1,6 @@
 import pickle
 import threading
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from decimal import Decimal
 
 import numpy as np
@@ -120,6 +120,26 @@ def test_stata_knows_its_labels_dates_and_index():
     assert values(data, "day", text=["day"]) == days
 
 
+def test_stacked_files_whose_codes_disagree():
+    for name, levels in {"a": ["East", "West"], "b": ["West"], "c": ["East"]}.items():
+        pd.DataFrame({"r": pd.Categorical(levels)}).to_stata(name)
+    csv("r\nWest\n", "d")
+    notes = {}
+    for other in "bcd":
+        values(data := open_data(["a", other]), "r", labels=["r"])
+        notes[other] = " ".join(data.notes)
+    assert "the code 0 is 'East' in a, but 'West' in b" in notes["b"]
+    assert notes["c"] == ""
+    assert "'East' is the code 0 in a, but d holds words" in notes["d"]
+
+
+def test_an_order_that_partitioning_lost_is_named():
+    frame = pd.DataFrame({"g": pd.Categorical(GRADES, GRADES, ordered=True), "x": 1})
+    frame.to_parquet("d", partition_cols=["g"])
+    assert values(data := open_data("d"), "g") == sorted(GRADES)
+    assert "do not keep their order" in data.notes[0]
+
+
 def csv(text, name="a.csv"):
     with open(name, "w", encoding="utf-8") as file:  # noqa: PTH123
         file.write(text)
@@ -153,6 +173,9 @@ def test_dates_in_text(monkeypatch):
     with pytest.raises(LateWordsError):
         values(data, "b")
     assert values(data, "b") == ["2020-07-01", "x", "soon"]
+    assert values(open_data(csv("a\n2020-07-01T00:00Z\n")), "a") == [
+        datetime(2020, 7, 1, tzinfo=UTC)
+    ]
 
 
 def test_remembered_options_yield_to_what_a_file_shows():

@@ -41,6 +41,7 @@ def column(*cells, separator=","):
         (["R$ 1.200,50", "R$ 1.200"], ";", [1200.5, 1200]),
         (["$1.200", "$0,50"], ";", [1200, 0.5]),
         (["CHF 1'200", "12,34,567"], ",", [1200, 1234567]),
+        (["1 200,5 zł", "950 zł"], ";", [1200.5, 950]),
         (["USD 1,200", "950 USD"], ",", [1200, 950]),
     ],
 )
@@ -66,6 +67,8 @@ def test_amounts_that_are_refused(read, cells, message):
 
 def test_amounts_that_are_categories_keep_their_names(read):
     assert read(column("$5", "$10"), labels=["x"])[0] == ["$5", "$10"]
+    for cells in (["$0", "$1 to $999", "more"], ["EUR27", "EUR28"], ["$", "$$"]):
+        assert read(column(*cells))[0] == cells
 
 
 @pytest.mark.parametrize(
@@ -79,6 +82,7 @@ def test_amounts_that_are_categories_keep_their_names(read):
         ("x;y\n" + "950;1\n" * 400 + "1,234;1\n", True),
         ("x;y\n" + "1,200;1\n" * 400 + "12,5;1\n", False),
         ("x;y\n950;0,5\n1,234;1\n", False),
+        ("x\ty\n1.200\t1\n2.345\t1\n", True),
         ("x,y\n1.200,1\n2.345,1\n", False),
     ],
 )
