@@ -12,12 +12,17 @@ from ssubgd import InputError
 from ssubgd._base import atomic_path
 from ssubgd._io import find_codebook, read_codebook
 from ssubgd_paper.data.cleaning.doubts import doubts
-from ssubgd_paper.data.cleaning.extract import open_extract, optional_variables, read_people
+from ssubgd_paper.data.cleaning.extract import open_extract, read_people, survey_variables
 from ssubgd_paper.data.cleaning.ledger import Ledger
 from ssubgd_paper.data.cleaning.manifest import FORMAT_VERSION, describe_file
 from ssubgd_paper.data.cleaning.refusals import check
 from ssubgd_paper.data.cleaning.rules import Rules
-from ssubgd_paper.data.cleaning.workers import design_columns, workers_schema, write_workers
+from ssubgd_paper.data.cleaning.workers import (
+    design_columns,
+    design_gaps,
+    workers_schema,
+    write_workers,
+)
 from ssubgd_paper.data.sources.codes import Columns
 from ssubgd_paper.data.sources.people import PeopleFile
 from ssubgd_paper.data.sources.prices import Prices
@@ -60,18 +65,19 @@ def clean(
     rules = Rules(
         **cleaning, by_state=by_state, weights=bool(weighted_pools), exclude_samples=exclude_samples
     )
-    index = Prices(prices, rules.price_base_year, spare_prices)
+    index = Prices(prices, rules.price_base_year, spare_prices or None)
     opened = open_extract(extract, years, rules)
     index.require(years)
     files = [file for members in opened for file in members]
-    optional = [optional_variables(file) for file in files]
     ledger = Ledger([file.path for file in files], years, rules)
     with ExitStack() as stack:
         partial = {
             path: stack.enter_context(atomic_path(path)) for path in (workers, counts, manifest)
         }
-        schema = workers_schema(rules.weights, {name for names in optional for name in names})
-        write_workers(partial[workers], _clean_rows(files, optional, ledger, index), schema)
+        schema = workers_schema(
+            rules.weights, {n for file in files for n in survey_variables(file)}
+        )
+        write_workers(partial[workers], _clean_rows(files, ledger, index), schema)
         check(ledger)
         record = _manifest(extract, opened, ledger, index, weighted_pools)
         partial[manifest].write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
@@ -87,11 +93,12 @@ def clean(
 
 
 def _clean_rows(
-    files: list[PeopleFile], optional: list[list[str]], ledger: Ledger, index: Prices
+    files: list[PeopleFile], ledger: Ledger, index: Prices
 ) -> Iterator[tuple[int, Columns]]:
     rules = ledger.rules
     for position, file in enumerate(files):
-        for origin, people in read_people(file, ledger.years, rules, optional[position]):
+        survey = survey_variables(file)
+        for origin, people in read_people(file, ledger.years, rules):
             if origin.is_among(rules.exclude_samples):
                 ledger.skip(position, origin, len(people["YEAR"]), "excluded_sample")
             elif origin.year not in ledger.years:
@@ -102,7 +109,9 @@ def _clean_rows(
                 # Unlike IPUMS, the Bureau leaves a multi-year file in each year's own dollars.
                 inflated = rules.deflate_by == "final_year" and origin.source != "pums"
                 level = index.level(origin.final_year if inflated else origin.year)
-                design = design_columns(people, optional[position], kept.rows, origin.year)
+                design = design_columns(people, survey, kept.rows, origin.year)
+                for name in design_gaps(survey, design):
+                    ledger.design_gaps[name].add(origin.year)
                 yield origin.year, rules.workers(people, kept, level) | design
 
 

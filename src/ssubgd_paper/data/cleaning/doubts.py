@@ -24,6 +24,11 @@ def doubts(ledger: Ledger, weighted_pools: Sequence[Sequence[int]]) -> Iterator[
         yield from _odd_sizes(ledger, used)
     for origin in used:
         yield from _odd_rows(ledger, origin)
+    for name, years in ledger.design_gaps.items():
+        yield (
+            f"{name} is empty or holds text for some workers of {spans(years)}, so the checks "
+            "with the survey's design do without it."
+        )
     undated = [o for o in ledger.entries if o.year == BLANK and not o.multi_year]
     if rows := sum(ledger.total(origin).rows for origin in undated):
         yield f"{rows:,} rows were dropped because YEAR is blank."

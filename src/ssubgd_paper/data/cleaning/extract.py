@@ -85,20 +85,20 @@ def open_extract(
     return opened
 
 
-def optional_variables(file: PeopleFile) -> list[str]:
-    """What the file has that no rule needs, but the ledger or a survey design can use."""
+def survey_variables(file: PeopleFile) -> list[str]:
     # The stand-in's people live alone, and no survey drew them.
-    design = [] if file.source == "synthetic" else design_variables(file.names)
-    names = [name for name in ["STATEFIP", *design] if name in file.names]
-    labelled = file.labelled(names)
-    return [name for name in names if name not in labelled]
+    return [] if file.source == "synthetic" else design_variables(file.names)
 
 
 def read_people(
-    file: PeopleFile, years: Sequence[int], rules: Rules, optional: Sequence[str]
+    file: PeopleFile, years: Sequence[int], rules: Rules
 ) -> Iterator[tuple[Origin, Columns]]:
     """Every row of the file, once. The rows of one origin keep their order."""
-    for chunk in file.chunks(list(dict.fromkeys([*_needed(file, years, rules), *optional]))):
+    needed = _needed(file, years, rules)
+    # No rule needs these, so labels in them do no harm.
+    extra = [n for n in ["STATEFIP", *survey_variables(file)] if n in file.names - {*needed}]
+    labelled = file.labelled(extra)
+    for chunk in file.chunks([*needed, *(name for name in extra if name not in labelled)]):
         for people in _split(chunk, _DATING):
             origin = _origin(people, file.source)
             if not origin.is_among(rules.exclude_samples):

@@ -53,6 +53,8 @@ class Ledger:
         self.entries: dict[Origin, dict[int, Entry]] = defaultdict(lambda: defaultdict(Entry))
         # The origins of the rows that the rules were applied to.
         self.used: set[Origin] = set()
+        # The years in which a variable of the survey's design cannot be used.
+        self.design_gaps: dict[str, set[int]] = defaultdict(set)
 
     def skip(self, file: int, origin: Origin, rows: int, reason: str) -> None:
         """Count rows of a year or a sample that is not wanted."""

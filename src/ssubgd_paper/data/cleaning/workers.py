@@ -47,12 +47,18 @@ def design_variables(names: Collection[str]) -> list[str]:
     return [n for n in _DESIGN if n in names and (replicated or n not in REPLICATE_WEIGHTS)]
 
 
+def design_gaps(variables: Collection[str], columns: Columns) -> list[str]:
+    """The variables that gave no column. Replicates do not count, as older samples lack them."""
+    named = (name for name in design_variables(variables) if name not in REPLICATE_WEIGHTS)
+    return [name for name in named if _DESIGN[name][0] not in columns]
+
+
 def design_columns(
     people: Columns, variables: Collection[str], rows: np.ndarray, year: int
 ) -> Columns:
     """The design for these rows, less the variables in which any of them is empty."""
     columns = {}
-    for name in design_variables(variables):
+    for name in design_variables(people.keys() & variables):
         values = people[name].take(rows)
         if not (np.isnan(values) if name in REPLICATE_WEIGHTS else values == BLANK).any():
             # A source numbers its households and strata anew each year.

@@ -85,11 +85,15 @@ class NumberReader:
             )
 
 
+def is_number(column: pa.Array) -> bool:
+    return bool(pa.types.is_integer(column.type) or pa.types.is_floating(column.type))
+
+
 def words(batch: pa.RecordBatch) -> dict[str, str]:
     """The first value that is not a number, for each column that has one."""
     examples = {}
     for name, column in zip(batch.schema.names, batch.columns, strict=True):
-        if pa.types.is_dictionary(column.type) or pa.types.is_timestamp(column.type):
+        if not is_number(column):
             column = column.cast(pa.string())
             text = column.filter(pc.invert(pc.match_substring_regex(column, r"^-?\d+(\.\d*)?$")))
             if len(text):

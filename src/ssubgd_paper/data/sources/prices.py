@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Iterator
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from ssubgd import InputError
@@ -64,7 +65,7 @@ def read_prices(path: Path) -> dict[int, float]:
     if path.suffix.lower() == ".zip" and len(open_tables(path)) > 1:
         raise InputError(f"{path} holds no PCEPI.csv. {_REMEDY}")
     table = open_table(path, expected=(*_DATES, "pcepi"))
-    names = {fold(name): name for name in table.names}
+    names = {fold(name).replace(" ", "_"): name for name in table.names}
     when = next((name for name in _DATES if name in names), None)
     level = next((name for name in names if _LEVELS.fullmatch(name)), None)
     if when is None or level is None:
@@ -105,6 +106,8 @@ def _month(path: Path, date: str, by_year: bool) -> tuple[int, int]:
     """The year and month of 1980-01-01, 1/1/80, 1980-01, 1980M01, 198001, Jan 1980 and the like."""
     if by_year and re.fullmatch(r"\d{4}", date):
         return int(date), 1
+    if re.fullmatch(r"\d{5}", date):  # A spreadsheet's count of days.
+        date = f"{datetime(1899, 12, 30) + timedelta(int(date)):%Y-%m-%d}"
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)?$", r"\1-\2-\3", _MIDNIGHT.sub("", date.lower()))
     numbers = re.findall(r"\d+", text)
     words = [word for word in re.findall(r"[^\W\d]+", text) if word not in {"m", "st"}]

@@ -17,7 +17,7 @@ from ssubgd_paper.data.sources.codes import (
     WAGE_NOT_APPLICABLE,
     Columns,
 )
-from ssubgd_paper.data.sources.numbers import NumberReader
+from ssubgd_paper.data.sources.numbers import NumberReader, is_number
 from ssubgd_paper.data.sources.pums_release import SERIAL_YEAR, identify
 
 PERSON_VARIABLES = ("AGEP", "RAC1P", "SCHL", "WAGP", "WKHP")
@@ -66,8 +66,11 @@ class PumsFile:
         self._refuse_gaps(needed)
         self._numbers = NumberReader(self.path, "the Census Bureau")
         factor = [name for name in ("ADJINC", "ADJUST") if name in self._stored][:1]
-        clues = ["SERIALNO", "SCHL", *self._stored & {"WKW"}, *factor]
-        self._release = identify(self.path, self._stored_chunks(clues))
+        clues = ["SCHL", *self._stored & {"WKW"}, *factor]
+        # Reading SERIALNO costs as much as all the other columns, so it is read only once.
+        serials: list[np.ndarray] = []
+        self._release = identify(self.path, self._first_reading(clues, serials))
+        self._serials = np.concatenate(serials)
         self._doubts = list(self._release.doubts)
         self._races = np.array([0, 1, 2, 3, 3, 3, 6, 6, 7, 8, 0], np.int32)
         for code, group in _RACE_GROUPS.items():
@@ -88,10 +91,12 @@ class PumsFile:
         return {}
 
     def chunks(self, names: Sequence[str]) -> Iterator[Columns]:
-        wanted = [*names, "YEAR", "AGE", "STATEFIP"]
-        stored = dict.fromkeys(origin for name in wanted for origin in self._origins(name))
-        for chunk in self._stored_chunks(list(stored)):
-            people = self._translate(chunk)
+        origins = {origin for name in [*names, "AGE", "STATEFIP"] for origin in self._origins(name)}
+        done = 0
+        for batch in self._table.read(Request(sorted(origins - {"SERIALNO"}), typed=False)):
+            serials = self._serials[done : done + len(batch)]
+            people = self._translate(self._values(batch, done) | {"SERIALNO": serials})
+            done += len(batch)
             yield {name: people[name] for name in names}
 
     def _origins(self, name: str) -> list[str]:
@@ -110,33 +115,34 @@ class PumsFile:
                 + "".join(_ALTERNATIVES.get(name, "") for name in missing)
             )
 
-    def _stored_chunks(self, names: list[str]) -> Iterator[Columns]:
+    def _first_reading(self, names: list[str], serials: list[np.ndarray]) -> Iterator[Columns]:
         done = 0
-        for batch in self._table.read(Request(names, text=["SERIALNO"], typed=False)):
-            chunk = {"SERIALNO": self._serial_numbers(batch["SERIALNO"], done)}
-            batch = batch.drop_columns(["SERIALNO"])
-            self._numbers.refuse_words(batch)
-            for name, column in zip(batch.schema.names, batch.columns, strict=True):
-                if name in {"ADJINC", "ADJUST"}:
-                    # The Bureau's online extracts write out the six implied decimals.
-                    factor = np.nan_to_num(self._numbers.floats(column))
-                    chunk["ADJINC"] = np.rint(np.where(factor < 10, 1e6 * factor, factor)).astype(
-                        int
-                    )
-                elif name.startswith("PWGTP") and name != "PWGTP":
-                    chunk[name] = self._numbers.floats(column)
-                else:
-                    # They also write -1 for an empty field, and a PUMA that does not apply is -9.
-                    lowest = -9 if name.startswith("PUMA") else BLANK
-                    chunk[name] = self._numbers.codes(column, name, done, lowest=lowest)
+        for batch in self._table.read(
+            Request(["SERIALNO", *names], text=["SERIALNO"], typed=False)
+        ):
+            serials.append(self._serial_numbers(batch["SERIALNO"], done))
+            yield self._values(batch.select(names), done) | {"SERIALNO": serials[-1]}
             done += len(batch)
-            yield chunk
+
+    def _values(self, batch: pa.RecordBatch, done: int) -> Columns:
+        self._numbers.refuse_words(batch)
+        values = {}
+        for name, column in zip(batch.schema.names, batch.columns, strict=True):
+            if name in {"ADJINC", "ADJUST"}:
+                # The Bureau's online extracts write out the six implied decimals.
+                factor = np.nan_to_num(self._numbers.floats(column))
+                values["ADJINC"] = np.rint(np.where(factor < 10, 1e6 * factor, factor)).astype(int)
+            elif name.startswith("PWGTP") and name != "PWGTP":
+                values[name] = self._numbers.floats(column)
+            else:
+                # They also write -1 for an empty field, and a PUMA that does not apply is -9.
+                lowest = -9 if name.startswith("PUMA") else BLANK
+                values[name] = self._numbers.codes(column, name, done, lowest=lowest)
+        return values
 
     def _serial_numbers(self, column: pa.Array, done: int) -> np.ndarray:
         """SERIALNO as a number, with HU as 00 and GQ as 01."""
-        numbers = column
-        if pa.types.is_dictionary(column.type):
-            numbers = _spelled_numbers(column.dictionary).take(column.indices)
+        numbers = column if is_number(column) else _spelled_numbers(column.cast(pa.string()))
         values = numbers.cast(pa.int64(), safe=False).fill_null(BLANK).to_numpy()
         dated = (values >= 1000 * SERIAL_YEAR) & (values < 10_000 * SERIAL_YEAR)
         if not (right := dated | ((values >= 0) & (values < SERIAL_YEAR))).all():

@@ -248,6 +248,14 @@ def test_the_survey_design_comes_with_the_years_that_have_it(cleaned, people):
 def test_labels_in_a_variable_that_no_rule_needs_do_no_harm(cleaned, people):
     result = cleaned(people({"STATEFIP": "Ohio", "STRATA": "A1"}), [2019], by_state=False)
     assert (list(result.design), result.manifest["missing_states"]) == (["survey_weight"], [])
+    assert "STRATA is empty or holds text for some workers of 2019" in result.warnings
+
+
+def test_a_design_with_gaps_is_left_out_with_a_warning(cleaned, people):
+    result = cleaned(people({}, {"PERWT": None}), [2019])
+    assert (len(result.workers), list(result.design)) == (2, [])
+    assert "PERWT is empty or holds text for some workers of 2019" in result.warnings
+    assert "is empty" not in cleaned(people({}, {"PERWT": None, "AGE": 9}), [2019]).warnings
 
 
 @pytest.mark.parametrize(

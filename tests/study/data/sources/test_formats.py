@@ -99,6 +99,7 @@ def test_tables_that_hold_no_codes(cleaned, people, rows, without, message):
         "observation_date,PCEPI_NBD19800101\n1/1/1980,40\n2/1/1980,41\n1/1/1981,44\n",
         "DATE;PCEPI\n01.01.1980;40,0\n01.02.1980;41,0\n01.01.1981;44,0\n",
         "year,pcepi\n1980,40\n1981,44\n",
+        "Observation Date,PCEPI\n29221,40\n29252,41\n29587,44\n",
         "year,month,pcepi\n1980,1,40\n1980,2,41\n1981,1,44\n1981,11,45\n",
     ],
 )
@@ -118,7 +119,7 @@ def test_price_files(tmp_path, text):
         ("DATE,PCEPI\n1980Q1,40\n", "not the first of a month"),
         ("DATE,PCEPI\n1980,40\n", "not the first of a month"),
         ("DATE,PCEPI\n1-Jan,40\n", "not the first of a month"),
-        ("DATE,PCEPI\n29221,40\n", "not the first of a month"),
+        ("DATE,PCEPI\n29222,40\n", "not the first of a month"),
         ("DATE,PCEPI\n1980-01-31,40\n", "not the first of a month"),
     ],
 )
