@@ -119,7 +119,7 @@ def test_price_files(tmp_path, text):
         ("DATE,PCEPI\n1980Q1,40\n", "not the first of a month"),
         ("DATE,PCEPI\n1980,40\n", "not the first of a month"),
         ("DATE,PCEPI\n1-Jan,40\n", "not the first of a month"),
-        ("DATE,PCEPI\n29222,40\n", "not the first of a month"),
+        ("DATE,PCEPI\n29251,40\n", "not the first of a month"),
         ("DATE,PCEPI\n1980-01-31,40\n", "not the first of a month"),
     ],
 )
