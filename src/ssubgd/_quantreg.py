@@ -12,12 +12,10 @@ from ssubgd._base.errors import InputError
 from ssubgd._estimators import estimator
 from ssubgd._fit import fit_rows, options_for
 from ssubgd._formula import doubts
-from ssubgd._formula.design import Design
 from ssubgd._formula.model import Model
 from ssubgd._formula.reading import read, shuffle_seed
 from ssubgd._formula.roles import Roles
 from ssubgd._formula.terms import mentioned_names
-from ssubgd._inference.doubts import collinear
 from ssubgd._io import open_data
 from ssubgd._result.result import Result
 
@@ -114,22 +112,13 @@ def quantreg(
         model, names = sample.model, sample.design.names
         chosen = sample.design.positions(targets)
         options = options_for(names, tau, options.method, targets=chosen, start=start, **settings)
+        absorbed = np.setdiff1d(sample.design.fixed_effects, options.targets).astype(np.int64)
+        options = replace(options, absorbed=absorbed, seed=shuffle_seed(shuffle, seed))
         if sample.outside.n:
             options = replace(options, left_out=sample.left_out)
         result = fit_rows(sample.rows, options)
     result.n_dropped = model.tally.dropped
     result._formula_state = model.state(names) | {"encoding": encoding, "decimal": decimal}
-    _pass_over_redundant_effects(result, sample.design, options.targets.tolist())
     found = [*doubts.of_formula(model, source), *doubts.of_rows(model, source)]
     result._fit.notes.extend(dict.fromkeys(found))
     return result._announced()
-
-
-def _pass_over_redundant_effects(result: Result, design: Design, targets: list[int]) -> None:
-    """Counties repeat their states' dummies. That is no news unless those are to be reported."""
-    notes, omitted = result._fit.notes, result._fit.omitted
-    for note in collinear(design.names, omitted, omitted=True):
-        if note in notes and design.fixed_effects:
-            news = np.setdiff1d(omitted, np.setdiff1d(design.fixed_effects, targets))
-            place = notes.index(note)
-            notes[place : place + 1] = collinear(design.names, news, omitted=True)

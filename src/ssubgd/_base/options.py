@@ -39,6 +39,8 @@ class Options:
     left_out: Callable[[], Iterable[tuple[Ints | None, Ints]]] | None = None
     # The seed of a shuffle that was asked for, but that the estimator does not need.
     seed: int | None = None
+    # The columns of fixed effects, among which some are normally redundant.
+    absorbed: Ints | None = None
 
     def keeps_diagonal(self, is_sparse: bool) -> bool:
         if self.scaling is not None:

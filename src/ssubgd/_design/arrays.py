@@ -11,6 +11,7 @@ from scipy import sparse
 from ssubgd._base.errors import InputError, NonFiniteError
 from ssubgd._base.options import as_floats, listed
 from ssubgd._base.types import Floats, Ints
+from ssubgd._design.distinct import merge_equal_rows
 from ssubgd._design.rows import Rows
 
 
@@ -86,6 +87,7 @@ def as_rows(
         strata=None if strata is None else _ids("strata", strata, n),
         replicates=None if replicate_weights is None else _replicates(replicate_weights, n),
     )
+    rows = merge_equal_rows(rows, 4) if rows.is_sparse else rows
     if weights is not None:
         weights = _vector("weights", weights, X.shape[0])
         if weights.min() < 0 or not weights.any():

@@ -16,14 +16,14 @@ from ssubgd._compile.jit import kernel, reads
 from ssubgd._design.linear import add_gram
 from ssubgd._design.rows import Rows, RowSource
 
-_BLOCK_VALUES, _BLOCK_ROWS = 2**17, 2**17
+_BLOCK_VALUES = 2**17
 # Beyond this many columns, a sparse design's Gram matrix is itself kept sparse.
 _NARROW = 256
 
 
-def compact_blocks(source: RowSource, most_rows: int = _BLOCK_ROWS) -> Iterator[Rows]:
+def compact_blocks(source: RowSource, most_rows: int = 2**30) -> Iterator[Rows]:
     for chunk in source.chunks():
-        length = min(most_rows, _BLOCK_ROWS)
+        length = min(most_rows, light_length(chunk))
         if not chunk.is_sparse and 2 * chunk.X.shape[0] > min(length, chunk.n):
             length = min(length, max(_BLOCK_VALUES // chunk.d, 2 * chunk.d))
         for at in range(0, chunk.n, length):
@@ -33,6 +33,11 @@ def compact_blocks(source: RowSource, most_rows: int = _BLOCK_ROWS) -> Iterator[
             if not block.is_sparse:
                 block = replace(block, X=np.require(block.X, np.float64, "CA"))
             yield block
+
+
+def light_length(rows: Rows) -> int:
+    """How many sparse or repeated rows to take at once: enough to outweigh their Gram matrix."""
+    return 2**19 if rows.d > _NARROW and rows.index is not None else 2**17
 
 
 def stored_totals(rows: Rows, values: Floats) -> Floats:
@@ -53,9 +58,10 @@ def weighted_gram(X: Any, weights: Floats) -> Any:
         negative = np.flatnonzero(weights < 0)
         return gram - _dense_gram(X, -weights, negative) if len(negative) else gram
     if X.shape[1] > _NARROW:
-        used = np.flatnonzero(weights)
-        X = X[used]
-        return sparse.csr_array(X.T @ (sparse.diags_array(weights[used]) @ X))
+        if not weights.all():
+            X, weights = X[np.flatnonzero(weights)], weights[weights != 0]
+        scaled = X.data * np.repeat(weights, np.diff(X.indptr))
+        return X.T.tocsr() @ sparse.csr_array((scaled, X.indices, X.indptr), X.shape)
     lower = np.zeros((X.shape[1], X.shape[1]))
     add_gram(Rows(X, weights), weights, lower)
     return lower + np.tril(lower, -1).T

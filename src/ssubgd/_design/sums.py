@@ -17,6 +17,7 @@ import scipy.linalg  # noqa: F401 (its own BLAS must be loaded before it can be 
 from threadpoolctl import ThreadpoolController
 
 from ssubgd._base.types import Floats
+from ssubgd._design.compact import light_length
 from ssubgd._design.linear import blocks
 from ssubgd._design.rows import Divided, Rows, RowSource
 
@@ -24,7 +25,7 @@ Sums = TypeVar("Sums", bound=tuple[Floats | float, ...])
 Item, Value = TypeVar("Item"), TypeVar("Value")
 Cutter = Callable[[RowSource], Iterator[Rows]]
 
-_DENSE_PART_VALUES, _SPARSE_PART_ROWS = 2**21, 2**17
+_DENSE_PART_VALUES = 2**21
 # Tasks that an executor may hold at once. Their results wait in memory for their turn.
 _IN_FLIGHT = 256
 
@@ -100,8 +101,8 @@ def _sum_of_part(
 
 
 def _cut(rows: Rows) -> list[Rows]:
-    is_light = rows.is_sparse or 2 * rows.X.shape[0] <= min(rows.n, _SPARSE_PART_ROWS)
-    length = _SPARSE_PART_ROWS if is_light else max(_DENSE_PART_VALUES // rows.d, 4 * rows.d)
+    is_light = rows.is_sparse or 2 * rows.X.shape[0] <= min(rows.n, light_length(rows))
+    length = light_length(rows) if is_light else max(_DENSE_PART_VALUES // rows.d, 4 * rows.d)
     if rows.n <= length:
         return [rows]
     return [rows.take(slice(at, at + length)) for at in range(0, rows.n, length)]

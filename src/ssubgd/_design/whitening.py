@@ -1,8 +1,8 @@
 """Coordinates z = W x with uncorrelated columns of unit size, and the columns that have none."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,17 @@ from ssubgd._base.errors import InputError, NonFiniteError
 from ssubgd._base.types import Floats, Ints
 from ssubgd._compile.jit import kernel, reads
 from ssubgd._compile.lanes import WIDTH, prefetch
-from ssubgd._design.linear import add_gram, blocks, constant_columns, gathered
+from ssubgd._design.compact import compact_blocks, stored_totals, weighted_gram
+from ssubgd._design.distinct import merge_equal_rows
+from ssubgd._design.linear import blocks, constant_columns, gathered
+from ssubgd._design.precision import rounding
 from ssubgd._design.rows import Rows, RowSource
+from ssubgd._design.sums import sum_over_blocks
 
 MAX_COLUMNS = 5000
 # A column is collinear when the others leave less than this share of its size unexplained.
 _COLLINEAR = 1e-9
+_SUSPECT, _MOST_NOISE = 1e4, 0.2
 _SPARSE_BLOCK = 2**17
 
 
@@ -26,12 +31,14 @@ _SPARSE_BLOCK = 2**17
 class Whitening:
     """`matrix` has a row for each column kept, and zeros under each column omitted.
 
-    With `scales_only`, it is diagonal but for the column `constant`, and costs O(d) a row.
+    With `scales_only`, it is diagonal but for the column `constant`, and costs O(d) per row.
+    `relations` gives the earlier columns that each collinear column is a combination of.
     """
 
     matrix: Floats
     scales_only: bool = False
     constant: int = 0
+    relations: dict[int, Ints] = field(default_factory=dict)
 
     @property
     def omitted(self) -> Ints:
@@ -123,22 +130,24 @@ def _rescaling(pilot: Rows) -> Whitening | None:
 
 def whiten(source: RowSource, is_sparse: bool) -> Whitening:
     """The Gram matrix's inverse Cholesky factor, without the later of any collinear columns."""
-    gram = _gram(blocks(source), source.d) / source.n
+    gram = _gram(source)
     size = np.sqrt(gram.diagonal())
     kept = np.flatnonzero(size)
     if not len(kept):
         raise InputError("Every column of X is zero.")
     # Eliminating the least connected columns first keeps the factor, and so z, sparse.
     connections = np.count_nonzero(gram, axis=0) * is_sparse
+    found: dict[int, Ints] = {}
     while True:
         order = kept[np.argsort(connections[kept], kind="stable")]
         matrix, relations = _factor(source, gram, order)
         if not len(relations):
             break
-        kept = np.setdiff1d(kept, _last_columns(relations * size))
+        found |= _last_columns(relations * size)
+        kept = np.setdiff1d(kept, list(found))
     if is_sparse:
         matrix[np.abs(matrix) * size < 1e-7] = 0  # cancellations that rounding left behind
-    return Whitening(matrix)
+    return Whitening(matrix, relations=found)
 
 
 def _factor(source: RowSource, gram: Floats, order: Ints) -> tuple[Floats, Floats]:
@@ -157,45 +166,51 @@ def _factor(source: RowSource, gram: Floats, order: Ints) -> tuple[Floats, Float
         factor = inverse if factor is None else inverse @ factor
         matrix = np.zeros((len(order), source.d))
         matrix[:, order] = factor
-        collinear = factor.diagonal() * size > 1 / _COLLINEAR
+        inflation = factor.diagonal() * size
+        collinear = inflation > 1 / _COLLINEAR
+        if inflation.max() > _SUSPECT:
+            # What the other columns leave of this one may be no more than their rounding errors.
+            errors, is_double = (values[order] for values in rounding(source))
+            noise = np.linalg.norm(factor * (size * errors), axis=1)
+            collinear |= (inflation > _SUSPECT) & (noise > _MOST_NOISE) & ~is_double
         if collinear.any() or lower.diagonal().min() > 1e-3:
             break
-        current = _gram(Whitening(matrix).blocks(source), len(order)) / source.n
+        current = _gram(source, Whitening(matrix))
     return matrix, matrix[collinear]
 
 
-def _gram(pieces: Iterator[Rows], columns: int) -> Floats:
-    lower = np.zeros((columns, columns))
-    with np.errstate(invalid="ignore", over="ignore"):
-        for piece in pieces:
-            add_gram(piece, piece.weights, lower)
-    if not np.isfinite(lower).all():
+def _gram(source: RowSource, whitening: Whitening | None = None) -> Floats:
+    (total,) = sum_over_blocks(partial(_block_gram, whitening), source, compact_blocks)
+    gram = total.toarray() if sparse.issparse(total) else total
+    if not np.isfinite(gram).all():
         raise NonFiniteError
-    return np.tril(lower) + np.tril(lower, -1).T
+    return np.asarray(gram / source.n)
 
 
-def _last_columns(relations: Floats) -> list[int]:
-    """One column from each linear relation, as late in the design as possible."""
+def _block_gram(whitening: Whitening | None, block: Rows) -> tuple[Any]:
+    with np.errstate(invalid="ignore", over="ignore"):
+        block = block if whitening is None else whitening.apply_to_stored(block)
+        if block.weights is None and block.index is None and not block.is_sparse:
+            return (block.X.T @ block.X,)
+        weights = np.ones(block.n) if block.weights is None else block.weights
+        return (weighted_gram(block.X, stored_totals(block, weights)),)
+
+
+def _last_columns(relations: Floats) -> dict[int, Ints]:
+    """One column from each linear relation, as late as possible, and the earlier ones in it."""
     relations = relations / np.abs(relations).max(axis=1, keepdims=True)
-    chosen = []
+    chosen = {}
     for j in reversed(range(relations.shape[1])):
         if len(relations) and abs(relations[row := np.abs(relations[:, j]).argmax(), j]) > 1e-5:
-            chosen.append(j)
             pivot, relations = relations[row], np.delete(relations, row, axis=0)
+            chosen[j] = pivot / pivot[j]
             relations -= np.outer(relations[:, j] / pivot[j], pivot)
-    return chosen
-
-
-def merge_equal_rows(rows: Rows) -> Rows:
-    """Sparse rows with an X that holds each distinct row once, if that saves much."""
-    if rows.X.shape[0] * 4 <= rows.n:
-        return rows
-    X = rows.design()
-    keys = X @ np.random.default_rng(0).standard_normal(rows.d)
-    _, first, index = np.unique(keys, return_index=True, return_inverse=True)
-    if len(first) * 2 <= rows.n and (X[first][index] != X).nnz == 0:
-        return replace(rows, X=X[first], index=index)
-    return replace(rows, X=X, index=None)
+    reduced: dict[int, Floats] = {}
+    for j in sorted(chosen):
+        earlier = [k for k in reduced if chosen[j][k]]
+        reduced[j] = chosen[j] - sum(chosen[j][k] * reduced[k] for k in earlier)
+    sizes = {j: np.abs(relation[:j]) for j, relation in reduced.items()}
+    return {j: np.flatnonzero(size > 1e-5 * size.max(initial=1)) for j, size in sizes.items()}
 
 
 @kernel(reads(float64, 2), reads(int64), reads(float64), reads(float64), int64, float64[:, ::1])

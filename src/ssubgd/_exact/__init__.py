@@ -7,7 +7,6 @@ from ssubgd._exact.sandwich import (
     QuantileFit,
     exact_covariance,
     exact_quantile,
-    fit_conquer,
     fit_exact,
 )
 
@@ -21,6 +20,5 @@ __all__ = [
     "as_csr",
     "exact_covariance",
     "exact_quantile",
-    "fit_conquer",
     "fit_exact",
 ]

@@ -1,8 +1,6 @@
-"""The solvers that hold every row, as estimators."""
+"""The exact solver as an estimator."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -12,22 +10,21 @@ from ssubgd._base.types import State, from_state
 from ssubgd._design.linear import fitted
 from ssubgd._design.rows import RowSource, collect
 from ssubgd._design.whitening import find_whitening
-from ssubgd._exact.sandwich import SandwichFit, fit_exact
-from ssubgd._inference.doubts import collinear
+from ssubgd._exact.sandwich import fit_exact
+from ssubgd._inference.doubts import collinear, identified
 from ssubgd._inference.estimate import Estimator, Fit
 from ssubgd._inference.solution import Solution, refuse_steps
 from ssubgd._smoothed.pilot import pilot_rows, refuse_exact_fit, take_pilot
 from ssubgd._smoothed.ties import heavy_ties
 
+_TITLE = "exact quantile regression, sandwich intervals"
 
-def _fit(
-    solver: Callable[..., SandwichFit], title: str, source: RowSource, options: Options
-) -> Fit:
+
+def _fit(source: RowSource, options: Options) -> Fit:
     pilot = take_pilot(source, pilot_rows(source.n, source.d, options.tau))
     whitening = find_whitening(source, pilot)
     refuse_exact_fit(pilot, whitening)
     rows, omitted = collect(source), whitening.omitted
-    notes = collinear(options.names, omitted, omitted=True)
     if not np.isfinite(fitted(rows, np.ones(rows.d))).all():
         raise NonFiniteError
     kept = np.setdiff1d(np.arange(rows.d), omitted)
@@ -35,25 +32,22 @@ def _fit(
     rows = replace(rows, X=X if rows.is_sparse else np.ascontiguousarray(X, dtype=np.float64))
     estimable = np.isin(options.targets, kept)
     if not estimable.any():
-        raise InputError(notes[0])
+        raise InputError(collinear(options.names, omitted, omitted=True)[0])
     targets = np.searchsorted(kept, options.targets[estimable])
-    solved = solver(rows, options.tau, targets, options.keeps_diagonal(is_sparse=False))
+    solved = fit_exact(rows, options.tau, targets, options.keeps_diagonal(is_sparse=False))
     coef = np.zeros((len(options.tau), len(options.names)))
     coef[:, kept] = solved.coef
     present = np.tile(estimable, len(options.tau))
     covariance = np.zeros([len(present)] * solved.covariance.ndim)
     covariance[np.ix_(*[present] * covariance.ndim)] = solved.covariance
-    solution = Solution(coef, covariance, options.targets, rows.n, title, np.zeros(len(coef)))
-    notes += solved.warnings + heavy_ties(pilot, coef, options.tau, source.n)
-    return Fit.of(solution, pilot, omitted, notes)
+    solution = Solution(coef, covariance, options.targets, rows.n, _TITLE, np.zeros(len(coef)))
+    notes = solved.warnings + heavy_ties(pilot, coef, options.tau, source.n)
+    return identified(Fit.of(solution, pilot, omitted, notes), whitening, options)
 
 
-def _restore(title: str, state: State, recipe: str | None) -> Solution:
-    return from_state(Solution, {"title": title, "bandwidth": np.zeros(len(state["coef"]))} | state)
+def _restore(state: State, recipe: str | None) -> Solution:
+    defaults = {"title": _TITLE, "bandwidth": np.zeros(len(state["coef"]))}
+    return from_state(Solution, defaults | state)
 
 
-def _estimator(solver: Callable[..., SandwichFit], title: str) -> Estimator:
-    return Estimator(refuse_steps, partial(_fit, solver, title), partial(_restore, title))
-
-
-ESTIMATOR = _estimator(fit_exact, "exact quantile regression, sandwich intervals")
+ESTIMATOR = Estimator(refuse_steps, _fit, _restore)

@@ -1,6 +1,6 @@
-"""Exact and smoothed quantile regression with sandwich covariances, jointly over quantiles.
+"""Exact quantile regression with a sandwich covariance, jointly over quantiles.
 
-Both have the form H^-1 J H^-1, where H weights each row by the outcome's density at its fitted
+It has the form H^-1 J H^-1, where H weights each row by the outcome's density at its fitted
 quantile. Weights are sampling weights: they enter H once and J twice.
 """
 
@@ -11,14 +11,13 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from ssubgd._base.types import Floats, Ints
 from ssubgd._design.linear import add_gram
 from ssubgd._design.rows import Rows
 from ssubgd._exact.problem import ExactProblem, ExactSolution, Problem
 from ssubgd._exact.standard import stored_totals
-from ssubgd._smoothed.lbfgs import conquer, default_bandwidth
 
 _NORMAL = NormalDist()
 # nid's densities are too high by about one over the rows a coefficient has between its two fits.
@@ -32,7 +31,7 @@ _TAIL_ROWS = 5
 class SandwichFit:
     """K by d coefficients, and the covariance of the targets, quantile by quantile.
 
-    The exact method adds each quantile's solution and its density estimator, "nid" or "kernel".
+    With them come each quantile's solution and its density estimator, "nid" or "kernel".
     """
 
     coef: Floats
@@ -85,36 +84,6 @@ def exact_covariance(
     meat = _meat(problem, problem.weights**2, len(tau) * breads[0].shape[1])
     products = [meat(bread) for bread in breads]
     return _assemble(breads, lambda j, k: scores[j, k] * products[k], diagonal)
-
-
-def fit_conquer(
-    rows: Rows, tau: Floats, targets: Ints, diagonal: bool = False, bandwidth: float | None = None
-) -> SandwichFit:
-    """The smoothed fit with its plug-in sandwich.
-
-    The default bandwidth is the conquer package's times the residuals' robust standard deviation,
-    so that the answer follows the units of y.
-    """
-    problem = Problem(rows)
-    rows = problem.rows
-    h = bandwidth or default_bandwidth(rows.n, rows.d - 1) * problem.spread / _NORMAL.inv_cdf(0.75)
-    coefs, breads, scores, warnings = [], [], [], []
-    for quantile in tau:
-        coef = problem.start(quantile)
-        if np.abs(problem.residuals(coef)).max() > 1000 * problem.rounding:
-            coef = conquer(rows, quantile, bandwidth=h, start=coef, tolerance=1e-6)
-        residuals = problem.residuals(coef)
-        coefs.append(problem.basis.transform @ coef)
-        breads.append(_bread(problem, _gaussian(residuals, h), targets))
-        scores.append(problem.weights * (special.ndtr(-residuals / h) - quantile))
-        warnings += _doubts(problem, quantile)
-
-    def product(j: int, k: int) -> Floats:
-        return _meat(problem, scores[j] * scores[k], len(targets))(breads[k])
-
-    fit = SandwichFit(np.array(coefs), _assemble(breads, product, diagonal), warnings)
-    _blank_unidentified(fit, problem, targets)
-    return fit
 
 
 def _hall_sheather(n: int, tau: float) -> float:

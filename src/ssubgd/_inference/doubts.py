@@ -1,9 +1,13 @@
 """The warnings that every estimator words alike."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ssubgd._base.options import listed
+from ssubgd._base.options import Options, listed
 from ssubgd._base.types import Floats, Ints
+from ssubgd._design.whitening import Whitening
+from ssubgd._inference.estimate import Fit
 
 
 def too_few_rows(
@@ -23,6 +27,35 @@ def too_few_rows(
             f"{remedy}add rows or choose a less extreme quantile."
         ]
     return []
+
+
+def identified(fit: Fit, whitening: Whitening, options: Options, omits: bool = True) -> Fit:
+    """The fit with its collinear columns named, and without the targets that controls absorb.
+
+    Dropping a control would hand its effect to such a target, so the target gets no estimate,
+    just as if it came last. `omits` is false for an estimator that keeps every column.
+    """
+    names, targets = options.names, options.targets
+    lost, shifted = set(), set()
+    for column, earlier in whitening.relations.items():
+        (shifted if column in targets else lost).update(earlier.tolist())
+    kept = np.setdiff1d(targets, whitening.omitted)
+    absorbed, moved = np.intersect1d(kept, [*lost]), np.intersect1d(kept, [*shifted - lost])
+    named = np.setdiff1d(whitening.omitted, [] if options.absorbed is None else options.absorbed)
+    notes = collinear(names, named, omits)
+    if notes and len(moved):
+        notes[0] += (
+            f" That leaves {listed([names[j] for j in moved.astype(int)], 20)} not identified "
+            "either: the values shown depend on the order of the columns."
+        )
+    if len(absorbed):
+        notes.append(
+            "Not identified, and so not estimated: "
+            f"{listed([names[j] for j in absorbed.astype(int)], 20)}. Each is collinear with the "
+            "controls, as a treatment is with the dummies of groups within which it never varies."
+        )
+    omitted = np.union1d(fit.omitted, absorbed).astype(np.int64)
+    return replace(fit, omitted=omitted, notes=notes + fit.notes)
 
 
 def collinear(names: list[str], columns: Ints, omitted: bool) -> list[str]:

@@ -10,7 +10,7 @@ from ssubgd._base.types import Floats, State
 from ssubgd._design.linear import gathered
 from ssubgd._design.rows import Rows, RowSource
 from ssubgd._design.whitening import MAX_COLUMNS, Whitening, find_whitening, whiten
-from ssubgd._inference.doubts import collinear
+from ssubgd._inference.doubts import collinear, identified
 from ssubgd._inference.estimate import Estimator, Fit, Path
 from ssubgd._onepass.auto import AutoPath
 from ssubgd._onepass.curvature import Curvature
@@ -33,7 +33,8 @@ def _fit(source: RowSource, options: Options) -> Fit:
         pilot = take_pilot(source, pilot_rows(source.n, source.d, options.tau))
         whitening = find_whitening(source, pilot)
         path, omitted = auto_path(source, pilot, whitening, options), whitening.omitted
-        notes = collinear(options.names, omitted, omitted=True)
+        notes = heavy_ties(pilot, path.mean(), options.tau, source.n)
+        return identified(Fit.of(path, pilot, omitted, notes), whitening, options)
     notes += heavy_ties(pilot, path.mean(), options.tau, source.n)
     return Fit.of(path, pilot, omitted, notes)
 

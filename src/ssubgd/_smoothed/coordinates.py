@@ -1,18 +1,17 @@
 """The columns that Newton's method works on: the design's own, unless they are ill conditioned."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ssubgd._base.types import Floats, Ints
 from ssubgd._design.compact import compact_blocks
 from ssubgd._design.rows import Rows, RowSource
 from ssubgd._design.whitening import Whitening
-from ssubgd._smoothed.lbfgs import cholesky_solver
 from ssubgd._smoothed.loss import weights_of
+from ssubgd._smoothed.solvers import Solver, solver
 
 # A Hessian squares the condition number, and must keep half of its sixteen digits.
 _WORST_CONDITION = 3e3
@@ -70,11 +69,10 @@ class Coordinates:
             return self.whitening.matrix[:, targets]
         return np.asarray(np.arange(columns)[:, None] == targets, dtype=np.float64)
 
-    def solver(self, hessian: Any, ridge: Floats) -> Callable[[Floats], Floats]:
-        matrix = hessian.toarray() if sparse.issparse(hessian) else hessian
-        if len(self.free) < len(matrix):
-            matrix = matrix[np.ix_(self.free, self.free)]
-        solve = cholesky_solver(matrix, ridge[self.free])
+    def solver(self, hessian: Any, ridge: Floats) -> Solver:
+        if len(self.free) < len(ridge):
+            hessian = hessian[self.free][:, self.free]
+        solve = solver(hessian, ridge[self.free])
 
         def on_free_columns(right: Floats) -> Floats:
             solution = np.zeros(right.shape)

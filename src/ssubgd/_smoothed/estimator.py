@@ -11,8 +11,8 @@ from ssubgd._base.types import Floats, State, from_state
 from ssubgd._design.rows import Rows, RowSource
 from ssubgd._design.sample import spread_sample
 from ssubgd._design.sums import in_threads
-from ssubgd._design.whitening import find_whitening, merge_equal_rows
-from ssubgd._inference.doubts import collinear, quantiles
+from ssubgd._design.whitening import find_whitening
+from ssubgd._inference.doubts import identified, quantiles
 from ssubgd._inference.estimate import Estimator, Fit
 from ssubgd._inference.solution import Solution
 from ssubgd._smoothed.coordinates import Coordinates
@@ -28,6 +28,7 @@ _TITLE = "conquer (smoothed), sandwich intervals"
 _ALL_ROWS, _LEAST_PILOT, _MOST_PILOT_VALUES = 40_000, 20_000, 2**23
 # Newton's step is damped from the start if a column has fewer rows than this near the fit.
 _THIN_COLUMN = 15
+_TAIL_ROWS = 5
 
 
 def _check(options: Options) -> None:
@@ -39,19 +40,15 @@ def _check(options: Options) -> None:
 
 def _fit(source: RowSource, options: Options) -> Fit:
     tau = options.tau
-    if isinstance(source, Rows) and source.is_sparse:
-        source = merge_equal_rows(source)
     sample = _sample(source, tau)
     pilot = sample.take(np.random.default_rng(0).permutation(sample.n)).stored_apart()
-    whitening = find_whitening(pilot, pilot)
     passes = int(not isinstance(source, Rows))
-    if len(whitening.omitted) and pilot.n < source.n:
+    # The pilot usually proves that no column is collinear. If it lacks one, it cannot.
+    whitening = find_whitening(pilot, pilot) if abs(pilot.X).sum(axis=0).all() else None
+    if whitening is None or (len(whitening.omitted) and pilot.n < source.n):
         whitening, passes = find_whitening(source, pilot), passes + 1
     refuse_exact_fit(pilot, whitening)
-    omitted = whitening.omitted
-    notes = collinear(options.names, omitted, omitted=True)
-    if np.isin(options.targets, omitted).all():
-        raise InputError(notes[0])
+    notes = _thin_tails(pilot, source.n, len(whitening.matrix), tau)
 
     coordinates = Coordinates.choose(whitening, pilot)
     bandwidth, starts = options.bandwidth, options.start
@@ -80,7 +77,7 @@ def _fit(source: RowSource, options: Options) -> Fit:
     solution = Solution(
         coef, found.covariance, options.targets, source.n, _TITLE, bandwidth, found.degrees
     )
-    fit = Fit.of(solution, pilot, omitted, notes)
+    fit = identified(Fit.of(solution, pilot, whitening.omitted, notes), whitening, options)
     passes += newton_passes + found.passes
     return replace(fit, passes=passes, dependence=found.dependence, clusters=found.clusters)
 
@@ -116,6 +113,17 @@ def _first_points(
         is_thin = near * counts[coordinates.free].min() * n / pilot.n < _THIN_COLUMN
         points.append(Point(t, h, coef, None, is_thin))
     return row, points
+
+
+def _thin_tails(pilot: Rows, n: int, columns: int, tau: Floats) -> list[str]:
+    weights = weights_of(pilot)
+    beyond = n * weights.mean() ** 2 / np.mean(weights**2) * np.minimum(tau, 1 - tau) / columns
+    return [
+        f"At tau = {t:g} only {rows:.1f} rows per coefficient lie beyond the quantile, so the "
+        "sandwich intervals are rough. Use fewer columns or more rows."
+        for t, rows in zip(tau, beyond, strict=True)
+        if rows < _TAIL_ROWS
+    ]
 
 
 def _restore(state: State, recipe: str | None) -> Solution:

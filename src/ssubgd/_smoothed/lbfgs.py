@@ -10,7 +10,6 @@ from collections import deque
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg
 
 from ssubgd._base.errors import NonFiniteError, ReliabilityWarning
 from ssubgd._base.types import Floats
@@ -18,8 +17,8 @@ from ssubgd._design.linear import combination, fitted, gathered, gram
 from ssubgd._design.rows import Rows, RowSource, collect
 from ssubgd._design.sums import sum_over_blocks
 from ssubgd._smoothed.loss import bounded_curvature, loss_and_scores, weights_of
+from ssubgd._smoothed.solvers import Solver, cholesky_solver
 
-Solver = Callable[[Floats], Floats]
 Factoriser = Callable[[Floats, Floats], Solver]
 
 _MAX_ITERATIONS = 300
@@ -100,23 +99,6 @@ def _ridge(head: Rows) -> Floats:
         squares, counts = np.einsum("ij,ij->j", head.X, head.X), np.count_nonzero(head.X, axis=0)
     typical = np.where(counts > 0, squares / np.maximum(counts, 1), 1.0)
     return np.where(counts < _RARE_SHARE * head.n, typical * weights_of(head).mean(), 0.0)
-
-
-def cholesky_solver(lower: Floats, ridge: Floats) -> Solver:
-    """Solve with a symmetric matrix, given by its lower triangle, plus a diagonal."""
-    diagonal = lower.diagonal() + ridge
-    if not np.isfinite(diagonal).all():
-        raise NonFiniteError
-    jitter = 1e-14
-    while True:
-        matrix = lower.copy()
-        np.fill_diagonal(matrix, diagonal * (1 + jitter) + (diagonal == 0))
-        try:
-            factor = linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False)
-        except linalg.LinAlgError:
-            jitter *= 100
-        else:
-            return lambda vector: linalg.cho_solve(factor, vector, check_finite=False)
 
 
 def _least_squares_start(head: Rows, tau: float, solve: Solver) -> Floats:

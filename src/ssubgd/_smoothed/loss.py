@@ -39,11 +39,12 @@ def derivatives(points: list[Point], block: Rows) -> tuple[Any, ...]:
     totals, scores, hessians = np.empty((len(points), 3)), np.zeros(fitted.shape), []
     for k, (tau, h, _, move, is_damped) in enumerate(points):
         curvature = np.zeros(X.shape[0])
-        _add_terms(block.y, weights, index, fitted[k], tau, h, scores[k], curvature, totals[k])
+        moves = np.empty(0)
         if is_damped:
-            curvature[:] = 0
             moves = np.full(len(curvature), h) if move is None else X @ move
-            _add_damped(block.y, weights, index, fitted[k], moves, tau, h, curvature)
+        _add_terms(
+            block.y, weights, index, fitted[k], moves, tau, h, scores[k], curvature, totals[k]
+        )
         hessians.append(weighted_gram(X, curvature))
     return totals, np.asarray(scores @ X), *hessians
 
@@ -74,15 +75,29 @@ def _normal(u: float) -> tuple[float, float]:
     return distribution, density * (1 + a1 + a2 + a3)
 
 
+@njit(inline="always")
+def _damped(u: float, move: float, below: float, density: float, tau: float) -> float:
+    """Curvature that holds a row back according to how far its own fit has just moved.
+
+    In a cell of few rows the loss is flat between them, and Newton's step would be endless. The
+    secant stops a fit from jumping back over a row, and a share of the loss's quadratic bound
+    stops it near the next one. Both fade where the fit has settled.
+    """
+    if abs(move) > 0.2:
+        density = max(density, (below - _normal(u - move)[0]) / move)
+    return density + 0.3 * min(1.0, abs(move)) * (abs(below - tau) + 0.02) / (1 + abs(u))
+
+
 _VECTOR, _OUT = reads(float64), float64[::1]
 
 
-@kernel(_VECTOR, _VECTOR, reads(int64), _VECTOR, float64, float64, _OUT, _OUT, _OUT)
+@kernel(_VECTOR, _VECTOR, reads(int64), _VECTOR, _VECTOR, float64, float64, _OUT, _OUT, _OUT)
 def _add_terms(
     y: Floats,
     weights: Floats,
     index: Ints,
     fitted: Floats,
+    moves: Floats,
     tau: float,
     h: float,
     scores: Floats,
@@ -92,43 +107,19 @@ def _add_terms(
     loss, squares, mass, inverse = 0.0, 0.0, 0.0, 1 / h
     for i in range(len(y)):
         row = np.uint64(index[i])
-        excess = fitted[row] - y[i]
-        below, density = _normal(excess * inverse)
-        score, density = weights[i] * (below - tau), weights[i] * density
-        scores[row] += score
-        curvature[row] += density * inverse * (abs(excess) < _HESSIAN_REACH * h)
-        loss += score * excess + h * density
-        squares += score * score
-        mass += density
-    totals[0], totals[1], totals[2] = loss, squares, mass * inverse
-
-
-@kernel(_VECTOR, _VECTOR, reads(int64), _VECTOR, _VECTOR, float64, float64, _OUT)
-def _add_damped(
-    y: Floats,
-    weights: Floats,
-    index: Ints,
-    fitted: Floats,
-    moves: Floats,
-    tau: float,
-    h: float,
-    curvature: Floats,
-) -> None:
-    """Curvature that holds each row back according to how far its own fit has just moved.
-
-    In a cell of few rows the loss is flat between them, and Newton's step would be endless. The
-    secant stops a fit from jumping back over a row, and a share of the loss's quadratic bound
-    stops it near the next one. Both fade where the fit has settled.
-    """
-    inverse = 1 / h
-    for i in range(len(y)):
-        row = np.uint64(index[i])
-        u, move = (fitted[row] - y[i]) * inverse, moves[row] * inverse
+        u = (fitted[row] - y[i]) * inverse
         below, density = _normal(u)
-        if abs(move) > 1e-3:
-            density = max(density, (below - _normal(u - move)[0]) / move)
-        bound = (abs(below - tau) + 0.02) / (1 + abs(u))
-        curvature[row] += weights[i] * inverse * (density + 0.3 * min(1.0, abs(move)) * bound)
+        if len(moves):
+            bend = _damped(u, moves[row] * inverse, below, density, tau)
+        else:
+            bend = density * (abs(u) < _HESSIAN_REACH)
+        score = weights[i] * (below - tau)
+        scores[row] += score
+        curvature[row] += weights[i] * inverse * bend
+        loss += score * u + weights[i] * density
+        squares += score * score
+        mass += weights[i] * density
+    totals[0], totals[1], totals[2] = loss * h, squares, mass * inverse
 
 
 @kernel(_VECTOR, reads(int64), _VECTOR, float64, float64, _OUT)

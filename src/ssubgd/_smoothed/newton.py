@@ -30,6 +30,7 @@ class Search:
     point: Point
     row: Floats
     coordinates: Coordinates
+    n: int
     polishing_steps: int = 0
     is_done: bool = False
     hessian: Any = None
@@ -44,8 +45,9 @@ class Search:
 
     def advance(self, totals: Floats, gradient: Floats, hessian: Any) -> None:
         loss, squares, density = totals
-        # A fall in the loss of this much is a move of about one standard error.
-        unit = squares / max(density, 1e-300)
+        # A fall in the loss of this much is a move of about one standard error. Far from every
+        # row there is no density to measure it by.
+        unit = min(squares / max(density, 1e-300), 100 * loss / self.n)
         self.hessian = hessian
         if self._is_last:
             self.is_done = True
@@ -66,7 +68,7 @@ class Search:
         is_damped = self.point.is_damped
         left = size if is_damped or size >= self._size or size > 3 else size**2 / self._size
         # Near the minimum, rounding hides the fall in the loss.
-        self._highest_loss = loss * (1 + 1e-12) + 1e-6 * min(unit, loss)
+        self._highest_loss = loss * (1 + 1e-12) + 1e-6 * unit
         self._slope, self._size = gradient @ step, size
         self.point = self.point._replace(coef=self.point.coef + step, move=step)
         if left > _TOLERANCE:
@@ -85,7 +87,7 @@ def minimise(
 ) -> tuple[list[Search], int]:
     """The searches, which are done unless they failed to converge, and the number of passes."""
     polishing = _POLISHING_STEPS if source.n <= _CHEAP_ROWS else 0
-    searches, passes = [Search(start, row, coordinates, polishing) for start in starts], 0
+    searches, passes = [Search(start, row, coordinates, source.n, polishing) for start in starts], 0
     while (
         active := [search for search in searches if not search.is_done]
     ) and passes < MOST_PASSES:

@@ -1,16 +1,19 @@
 """The smoothed fit's bandwidths and starting values, from a pilot sample."""
 
+from functools import partial
 from statistics import NormalDist
 
 import numpy as np
 from numpy.random import default_rng
 
 from ssubgd._base.types import Floats
+from ssubgd._design.distinct import merge_equal_rows
 from ssubgd._design.linear import combination, fitted, gram
 from ssubgd._design.rows import Rows
-from ssubgd._smoothed.lbfgs import cholesky_solver, conquer
+from ssubgd._smoothed.lbfgs import conquer
 from ssubgd._smoothed.loss import weights_of
 from ssubgd._smoothed.residuals import spread
+from ssubgd._smoothed.solvers import lower_solver
 
 _NORMAL = NormalDist()
 
@@ -26,8 +29,10 @@ def pilot_fit(pilot: Rows, tau: float, overall: float) -> tuple[Floats, float]:
     That is the `overall` scale, unless the density at the quantile shows it to mislead, as it does
     when y is skewed or its spread varies with x.
     """
+    pilot = merge_equal_rows(pilot) if pilot.is_sparse else pilot
+    fit = partial(conquer, pilot, tau, factorise=lower_solver, quiet=True)
     rate, used = max(bandwidth_rate(pilot.n, pilot.d), 0.05), overall
-    coef = conquer(pilot, tau, bandwidth=rate * used, tolerance=2e-3, quiet=True)
+    coef = fit(bandwidth=rate * used, tolerance=5e-3)
     for shrinkings_left in reversed(range(6)):
         residuals = pilot.y - fitted(pilot, coef)
         local, error = _local_scale(residuals, tau)
@@ -36,7 +41,7 @@ def pilot_fit(pilot: Rows, tau: float, overall: float) -> tuple[Floats, float]:
         if local > used / 2 or not shrinkings_left:
             break
         used = max(local, used / 30)
-        coef = conquer(pilot, tau, bandwidth=rate * used, start=coef, tolerance=1e-3, quiet=True)
+        coef = fit(bandwidth=rate * used, start=coef, tolerance=1e-3)
     ratio = np.clip(1, local / overall / (2 + 3 * error), local / overall * (1.2 + 2 * error))
     # Coarse steps keep the bandwidth from depending on where the pilot's solver stopped.
     return coef, float(overall * 2 ** (np.round(4 * np.log2(ratio)) / 4))
@@ -58,7 +63,7 @@ def overall_scale(pilot: Rows, seed: int | None) -> float:
         order = np.arange(pilot.n) if seed is None else default_rng(seed).permutation(pilot.n)
         pilot = pilot.take(order[::stride].copy())
     weights = weights_of(pilot)
-    solve = cholesky_solver(gram(pilot, pilot.weights), np.zeros(pilot.d))
+    solve = lower_solver(gram(pilot, pilot.weights), np.zeros(pilot.d))
     low, high = np.quantile(pilot.y, [0.02, 0.98])
     # Wild outcomes would carry the fit away, but clipping spoils it if regressors explain them.
     outcomes = pilot.y, np.clip(pilot.y, 2 * low - high, 2 * high - low)

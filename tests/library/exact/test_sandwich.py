@@ -7,7 +7,7 @@ from census import DIFFERENCE, MALE_PREMIUM, draw_workers
 from scipy import sparse, stats
 
 from ssubgd._design.rows import Rows
-from ssubgd._exact.sandwich import fit_conquer, fit_exact
+from ssubgd._exact.sandwich import fit_exact
 from ssubgd_paper.empirical.design import build_design
 
 MEDIAN = np.array([0.5])
@@ -20,16 +20,6 @@ def test_nid_matches_quantreg(small, store):
     errors = np.concatenate([values["rq_se_nid"] for values in expected.values()])
     np.testing.assert_allclose(np.sqrt(fit.covariance.diagonal()), errors, rtol=1e-6)
     assert fit.densities == ["nid"] * 3 and not fit.warnings
-
-
-@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
-def test_plug_in_matches_conquer(small, store):
-    X, y, expected = small
-    fit = fit_conquer(Rows(store(X), y), np.array(list(expected)), np.arange(4), bandwidth=0.2)
-    widths = np.concatenate([values["conquer_plugin_95_width"] for values in expected.values()])
-    errors = np.sqrt(fit.covariance.diagonal())
-    np.testing.assert_allclose(2 * stats.norm.ppf(0.975) * errors, widths, rtol=1e-6)
-    np.testing.assert_allclose(fit.coef, [v["conquer_coef"] for v in expected.values()], atol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -53,21 +43,19 @@ def test_matches_quantreg_on_cpssw8(in_logs, tau, coef, errors, digits):
     np.testing.assert_allclose(np.sqrt(fit.covariance), errors, atol=0.6 * 10.0**-digits)
 
 
-@pytest.mark.parametrize("method", [fit_exact, fit_conquer])
-def test_blocks_agree_and_follow_units(small, method):
+def test_blocks_agree_and_follow_units(small):
     X, y, _ = small
     tau, units = np.array([0.3, 0.7]), np.array([1, 1e8, 1e-8, 1])
-    full = method(Rows(X, y), tau, np.arange(4))
-    one = method(Rows(X, y), tau, np.array([2]))
+    full = fit_exact(Rows(X, y), tau, np.arange(4))
+    one = fit_exact(Rows(X, y), tau, np.array([2]))
     np.testing.assert_allclose(one.covariance, full.covariance[2::4, 2::4], rtol=1e-9)
-    scaled = method(Rows(X * units, y * 1e-8, np.full(len(y), 37.0)), tau, np.arange(4), True)
+    scaled = fit_exact(Rows(X * units, y * 1e-8, np.full(len(y), 37.0)), tau, np.arange(4), True)
     np.testing.assert_allclose(scaled.coef * units * 1e8, full.coef, atol=1e-5)
     variances = scaled.covariance * np.tile(units * 1e8, 2) ** 2
     np.testing.assert_allclose(variances, full.covariance.diagonal(), rtol=1e-4)
 
 
-@pytest.mark.parametrize("method", [fit_exact, fit_conquer])
-def test_joint_covariance_under_informative_sampling(method):
+def test_joint_covariance_under_informative_sampling():
     """Positive errors are kept half as often, so only the weighted fit is centred on the truth."""
     rng, tau = np.random.default_rng(0), np.array([0.4, 0.6])
     estimates, covariances = [], []
@@ -76,7 +64,7 @@ def test_joint_covariance_under_informative_sampling(method):
         weights = np.where((errors > 0) & (x > 0), 2.0, 1.0)
         kept = rng.random(1500) < 1 / weights
         rows = Rows(np.vander(x, 2)[kept], (x + errors)[kept], weights[kept])
-        fit = method(rows, tau, np.array([0]))
+        fit = fit_exact(rows, tau, np.array([0]))
         estimates.append(fit.coef[:, 0])
         covariances.append(fit.covariance)
     np.testing.assert_allclose(np.mean(estimates, axis=0), 1, atol=0.012)
@@ -100,11 +88,12 @@ def test_heaps_get_the_kernel_and_a_warning():
     assert "tie with" in fit.warnings[0]
 
 
-@pytest.mark.parametrize("method", [fit_exact, fit_conquer])
-def test_warns_of_thin_tails_and_exact_fits(small, method):
+def test_warns_of_thin_tails_and_exact_fits(small):
     X, y, _ = small
-    assert "beyond the quantile" in method(Rows(X, y), np.array([0.003]), np.array([1])).warnings[0]
-    fit = method(Rows(X, X.sum(1)), MEDIAN, np.array([1]))
+    assert (
+        "beyond the quantile" in fit_exact(Rows(X, y), np.array([0.003]), np.array([1])).warnings[0]
+    )
+    fit = fit_exact(Rows(X, X.sum(1)), MEDIAN, np.array([1]))
     np.testing.assert_allclose(fit.coef, 1, atol=1e-9)
     assert "exactly" in fit.warnings[0]
 
