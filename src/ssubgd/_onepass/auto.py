@@ -12,17 +12,18 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import linalg
 
 from ssubgd._base.errors import NonFiniteError
 from ssubgd._base.types import Floats, Ints, State, from_state
 from ssubgd._design.linear import fitted
 from ssubgd._design.rows import Rows, RowSource
+from ssubgd._design.sums import in_threads
 from ssubgd._design.whitening import Whitening
 from ssubgd._inference.laws import Law, RandomScaling
 from ssubgd._onepass.curvature import Curvature
 from ssubgd._onepass.diagnostics import Summary, auto_path_problems, too_few_for_a_pass
 from ssubgd._onepass.iterate import Iterate
+from ssubgd._onepass.newton import Hessian, Point
 from ssubgd._onepass.trace import Trace
 
 
@@ -64,7 +65,7 @@ class AutoPath:
                     part = slice(done, min(block.n, done + min(8192, self._trace.due - self.n)))
                     residuals[:, part] = self._step(block.take(part))
                     done = part.stop
-                self._curvature.add(block, residuals)
+                self._curvature.add(block, residuals, self.bandwidth)
         if not np.isfinite(self._iterate.b).all():
             raise NonFiniteError
 
@@ -75,26 +76,52 @@ class AutoPath:
         _, fits = iterate.step(rows, np.full(rows.n, rate))
         self._scores += (iterate.b - before) / (rate * iterate.gain[:, None])
         if self.n == trace.due:
+            stride = trace.stride
             trace.record(self._sums())
+            if trace.stride > stride:
+                # Short steps would leave the iterate ever more standard errors behind.
+                for k in self._curvature.known:
+                    iterate.jump(k, self._point(k).coef - self._centre)
         return rows.y - fits[:, : len(before)].T
 
     def _sums(self) -> Floats:
         return np.array([self._iterate.mean() * self.n, self._scores])
 
+    def _point(self, k: int) -> Point:
+        """The corrected average at quantile k, in whitened coordinates."""
+        tau, (_, mass, squared_mass) = self._iterate.tau[k], self._curvature.weight_sums
+        variance = tau * (1 - tau) * squared_mass / mass
+        hessian = Hessian(self._curvature.hessian(k))
+        iterates, scores = self._sums()[:, k]
+        coef = self._centre + (iterates + hessian.solve(scores)) / self.n
+        return Point(tau, self.bandwidth[k], coef, hessian, variance)
+
+    def points(self) -> list[Point]:
+        return list(in_threads(self._point, list(range(len(self._scores)))))
+
+    def is_uneven(self, k: int, hessian: Hessian) -> bool:
+        """Whether the density at the fit varies too much with x for one step size and window."""
+        curvature = self._curvature
+        spread = len(self._centre) + curvature.kurtosis.mean()
+        chance = min(np.sqrt(spread / max(curvature.sides[k].sum(), 1)), 0.9)
+        lowest, highest = np.linalg.eigvalsh(hessian.matrix)[[0, -1]]
+        return bool(highest > 2.5 * ((1 + chance) / (1 - chance)) ** 2 * lowest)
+
     @cached_property
     def summary(self) -> Summary:
+        return self.summarise(self.points())
+
+    def summarise(self, points: list[Point]) -> Summary:
         matrix, curvature, n = self._whitening.matrix, self._curvature, self.n
         to_targets = matrix[:, self.targets]
         rows = np.append(self._trace.rows(), n)
         sums = np.array([*self._trace.values, self._sums()])
-        examined, mass, squared_mass = curvature.weight_sums
+        examined, mass, _ = curvature.weight_sums
         coef, columns = [], []
-        for k, tau in enumerate(self._iterate.tau):
+        for k, point in enumerate(points):
             iterates, scores = sums[:, 0, k], sums[:, 1, k]
-            factor = linalg.cho_factor(curvature.hessian(k), lower=True, check_finite=False)
-            influence = linalg.cho_solve(factor, to_targets)
-            mean = (iterates[-1] + linalg.cho_solve(factor, scores[-1])) / n
-            coef.append((self._centre + mean) @ matrix)
+            influence, mean = point.hessian.solve(to_targets), point.coef - self._centre
+            coef.append(point.coef @ matrix)
             corrected = iterates @ to_targets + scores @ influence
             # Noise in the iterate smooths the loss, which shifts a skewed density's quantile.
             visited = np.diff(iterates[:-1], axis=0, prepend=0) / self._trace.stride
@@ -102,7 +129,7 @@ class AutoPath:
             below, above = curvature.sides[k]
             lean = max(abs(above - below) - 2 * np.sqrt(above + below), 0) / max(above + below, 1)
             shift = noise * lean / curvature.half_width[k]
-            variance = tau * (1 - tau) * squared_mass / mass * (influence**2).sum(axis=0)
+            variance = point.variance * (influence**2).sum(axis=0)
             columns.append(
                 (
                     corrected - np.outer(rows / n, corrected[-1]),
@@ -116,7 +143,10 @@ class AutoPath:
         # As if the whitened columns were independent.
         kurtosis = np.maximum(3 + (curvature.kurtosis - 3) @ shares**2, 1)
         correction, error, bias = diagnostics
-        return Summary(np.array(coef), partial_sums[:-1], correction, error, bias, n / kurtosis)
+        repeated = np.isin(np.arange(len(points)), curvature.known)
+        return Summary(
+            np.array(coef), partial_sums[:-1], correction, error, bias, n / kurtosis, repeated
+        )
 
     def mean(self) -> Floats:
         return self.summary.coef
@@ -127,7 +157,7 @@ class AutoPath:
 
     @property
     def bandwidth(self) -> Floats:
-        return np.zeros(len(self._scores))
+        return self._iterate.bandwidth
 
     def warnings(self, names: list[str], tau: Floats, columns: int) -> list[str]:
         few = too_few_for_a_pass(self.n, columns, tau)

@@ -1,6 +1,6 @@
 """The Hessians of the check loss, estimated during the pass from the rows near each fit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numba import float64
@@ -9,6 +9,7 @@ from ssubgd._base.types import Floats
 from ssubgd._compile.jit import kernel, reads
 from ssubgd._design.linear import add_gram, combination
 from ssubgd._design.rows import Rows
+from ssubgd._design.sums import in_threads
 
 # A rare column's curvature is shrunk towards the pilot's as if by this many rows near the fit.
 _PRIOR_ROWS = 8
@@ -26,21 +27,28 @@ class Curvature:
     fourth_moments: Floats
     means: Floats
     weight_sums: Floats  # of 1, w and w^2
+    # The quantiles whose Hessian was found before the pass. `grams` holds it as it is.
+    known: list[int] = field(default_factory=list)
 
-    def add(self, block: Rows, residuals: Floats) -> None:
+    def add(self, block: Rows, residuals: Floats, bandwidth: Floats) -> None:
         if not block.is_sparse:
             block = block.take(slice(int(np.ceil(self.share * block.n))))
         weights = np.ones(block.n) if block.weights is None else block.weights
-        for k, width in enumerate(self.half_width):
-            near = np.flatnonzero(np.abs(residuals[k, : block.n]) <= width)
-            above = np.count_nonzero(residuals[k, near] > 0)
-            self.sides[k] += len(near) - above, above
-            if len(near):
-                add_gram(
-                    block.take(near),
-                    None if block.weights is None else weights[near],
-                    self.grams[k],
-                )
+
+        def add_window(k: int) -> None:
+            distances, width = residuals[k, : block.n], self.half_width[k]
+            near = np.flatnonzero(np.abs(distances) <= (3 * width if bandwidth[k] else width))
+            heights = np.ones(len(near))
+            if bandwidth[k]:
+                heights = np.exp(-np.pi / 4 * (distances[near] / width) ** 2)
+            above = heights @ (distances[near] > 0)
+            self.sides[k] += heights.sum() - above, above
+            if len(near) and k not in self.known:
+                is_plain = block.weights is None and not bandwidth[k]
+                heights *= weights[near]
+                add_gram(block.take(near), None if is_plain else heights, self.grams[k])
+
+        list(in_threads(add_window, list(range(len(bandwidth)))))
         if block.is_sparse:
             self.fourth_moments += combination(replace(block, X=block.X.power(4)), weights**2)
             self.means += combination(block, weights)
@@ -53,8 +61,11 @@ class Curvature:
         return self.fourth_moments / float(self.weight_sums[0])
 
     def hessian(self, k: int) -> Floats:
+        if k in self.known:
+            return np.asarray(self.grams[k])
         rows, near = self.weight_sums[0], max(self.sides[k].sum(), 1)
-        hessian = self.grams[k] / (2 * self.half_width[k] * rows)
+        lower = np.tril(self.grams[k])
+        hessian = (lower + np.tril(lower, -1).T) / (2 * self.half_width[k] * rows)
         prior = _PRIOR_ROWS / (_PRIOR_ROWS + near / np.maximum(self.kurtosis, 1))
         # A column that no examined row moved has only the prior.
         prior[self.kurtosis < 0.1] = 1

@@ -1,6 +1,7 @@
 """The reasons to distrust a pass, each with what to do about it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,15 @@ class Summary:
     plug_in_error: Floats  # a rough standard error, for diagnostics only
     noise_bias: Floats  # what the iterate's own noise adds to each target
     effective_rows: Floats
+    repeated: np.ndarray  # for each quantile, whether the pass began at the solution
+
+
+class Flags(NamedTuple):
+    """Each has a row for a quantile and a column for a target."""
+
+    drifting: np.ndarray
+    rare: np.ndarray
+    biased: np.ndarray
 
 
 def too_few_for_a_pass(n: int, columns: int, tau: Floats) -> list[str]:
@@ -34,26 +44,30 @@ def too_few_for_a_pass(n: int, columns: int, tau: Floats) -> list[str]:
     return too_few_rows(n, columns, tau, *least, remedy=f"{_EXACT}, ")
 
 
-def auto_path_problems(path: Path, summary: Summary, names: list[str], tau: Floats) -> list[str]:
+def auto_path_flags(path: Path, summary: Summary, tau: Floats) -> Flags:
     error = summary.plug_in_error
     # V has the mean of a sixth of the asymptotic variance.
     wandering = np.sqrt(6 * path.scaling_diagonal() / path.n) > 4 * error
     drifting = wandering | (np.abs(summary.correction) > 10 * error)
-    rare = np.outer(np.minimum(tau, 1 - tau), summary.effective_rows).ravel() < 40
+    least = np.where(summary.repeated, 15, 40) / np.minimum(tau, 1 - tau)
+    rare = (summary.effective_rows < least[:, None]).ravel()
+    biased = summary.noise_bias > 0.4 * error
+    return Flags(*((flag & (error > 0)).reshape(len(tau), -1) for flag in (drifting, rare, biased)))
+
+
+def auto_path_problems(path: Path, summary: Summary, names: list[str], tau: Floats) -> list[str]:
+    flags = auto_path_flags(path, summary, tau)
     problems = {
         "The path still drifts for {}. Shuffle the rows if they are in order, check these columns "
-        f"for outliers, or {_EXACT}.": drifting,
+        f"for outliers, or {_EXACT}.": flags.drifting,
         "Few rows carry the information on {}, as with a rare dummy or outlying values. "
-        f"These intervals may miss too often; merge rare levels or {_EXACT}.": rare,
+        f"These intervals may miss too often; merge rare levels or {_EXACT}.": flags.rare,
         "The estimate of {} is biased by a sizeable part of its interval, as there are many "
         f"columns for these rows and this quantile. Add rows, drop columns or {_EXACT}.": (
-            summary.noise_bias > 0.4 * error
+            flags.biased
         ),
     }
-    identified = error > 0
-    return _about_targets(
-        {k: v & identified for k, v in problems.items()}, names, path.targets, tau
-    )
+    return _about_targets(problems, names, path.targets, tau)
 
 
 def paper_path_problems(

@@ -13,10 +13,13 @@ from ssubgd._onepass.step_kernels import dense_steps, sparse_steps
 class Iterate:
     """A row moves quantile k by `gain[k]` times the row's rate times its subgradient."""
 
-    def __init__(self, start: Floats, tau: Floats, gain: Floats) -> None:
+    def __init__(
+        self, start: Floats, tau: Floats, gain: Floats, bandwidth: Floats | None = None
+    ) -> None:
         self.n = 0
-        self._constants = padded_zeros(2, len(tau))
-        self._constants[:, : len(tau)] = tau, gain
+        self.bandwidth = np.zeros(len(tau)) if bandwidth is None else bandwidth
+        self._constants = padded_zeros(3, len(tau))
+        self._constants[:, : len(tau)] = tau, gain, self.bandwidth
         self.tau, self.gain = np.array(tau, dtype=float), np.array(gain, dtype=float)
         self._staged = padded_zeros(4, start.shape[1])
         self._lay_out(start, np.zeros(start.shape), sparse=False)
@@ -47,15 +50,20 @@ class Iterate:
         self.n += rows.n
         return moves, fits
 
+    def jump(self, k: int, b: Floats) -> None:
+        """Go on from `b` at quantile k. The average so far stays as it is."""
+        self.lag[k] += self.n * (b - self.b[k])
+        self.b[k] = b
+
     def mean(self) -> Floats:
         return self.b - self.lag / self.n
 
     def state(self) -> State:
-        return {"b": self.b, "lag": self.lag, "tau": self.tau, "gain": self.gain, "n": self.n}
+        return {key: getattr(self, key) for key in ("b", "lag", "tau", "gain", "bandwidth", "n")}
 
     @classmethod
     def restore(cls, state: State) -> Self:
-        iterate = cls(state["b"], state["tau"], state["gain"])
+        iterate = cls(state["b"], state["tau"], state["gain"], state.get("bandwidth"))
         iterate.lag[:] = state["lag"]
         iterate.n = state["n"]
         return iterate

@@ -4,12 +4,15 @@ For row i and each quantile, with psi = weight * (tau - 1{y <= x'b}):
 
     move = gain * rate_i * psi;    b += move * x;    lag += (i - 1) * move * x
 
+With a bandwidth h, the normal distribution function at (x'b - y) / h replaces the indicator.
 Then i * b - lag is the sum of b_1 .. b_i, so the average needs no work on columns where x is zero.
 Both kernels write each row's `moves` and `fits` (x'b before the step), with a column a quantile.
 """
 
+import math
+
 import numpy as np
-from numba import float64, int32, int64
+from numba import float64, int32, int64, njit
 from numpy.typing import NDArray
 
 from ssubgd._base.types import Floats, Ints
@@ -31,7 +34,7 @@ _VECTOR, _MATRIX = reads(float64), float64[:, ::1]
 # rows, y, weights, rates, rows seen before, constants, b, lag, moves, fits
 _STEP_ARGUMENTS = (reads(int64), *[_VECTOR] * 3, int64, reads(float64, 2), *[_MATRIX] * 4)
 # The rows of `constants`, which has a column for each quantile.
-TAU, GAIN = range(2)
+TAU, GAIN, BANDWIDTH = range(3)
 
 _RUN = 64
 _SERIES_FROM = 2**14
@@ -62,6 +65,13 @@ def fill_rates(first: int, a: float, rates: Floats) -> None:
             x = (past + t) * inverse
             run[t] = level * (1 + x * (c1 + x * (c2 + x * (c3 + x * (c4 + x * (c5 + x * c6))))))
         done += len(run)
+
+
+@njit(inline="always")
+def _below(y: float, fit: float, bandwidth: float) -> float:
+    if bandwidth > 0 and abs(y - fit) < 6 * bandwidth:
+        return 0.5 * math.erfc((y - fit) / (math.sqrt(2) * bandwidth))
+    return np.float64(y <= fit)
 
 
 @kernel(reads(float64, 2), *_STEP_ARGUMENTS, _MATRIX)
@@ -105,13 +115,14 @@ def dense_steps(
 
         for k in range(len(b)):
             tau, gain, move0, move1 = constants[TAU, k], constants[GAIN, k], 0.0, 0.0
+            bandwidth = constants[BANDWIDTH, k]
             if t >= 0:
                 fit = dots[k, 0]
-                move0 = gain * rates[t] * (weights[t] * (tau - np.float64(y[t] <= fit)))
+                move0 = gain * rates[t] * (weights[t] * (tau - _below(y[t], fit, bandwidth)))
                 moves[t, k], fits[t, k] = move0, fit
             if 0 <= t < last:
                 u, fit = t + 1, dots[k, 1] + move0 * overlap
-                move1 = gain * rates[u] * (weights[u] * (tau - np.float64(y[u] <= fit)))
+                move1 = gain * rates[u] * (weights[u] * (tau - _below(y[u], fit, bandwidth)))
                 moves[u, k], fits[u, k] = move1, fit
             to_b0, to_lag0 = repeat(move0), repeat((seen + t) * move0)
             to_b1, to_lag1 = repeat(move1), repeat((seen + t + 1) * move1)
@@ -147,6 +158,7 @@ def sparse_steps(
 ) -> None:
     """`b` and `lag` have a padded row for each column; the lanes run across quantiles."""
     width, last = b.shape[1], len(rows) - 1
+    smoothed = np.flatnonzero(constants[BANDWIDTH])
     for t in range(len(rows)):
         prefetch(indptr, rows[min(t + 16, last)])
         later = indptr[rows[min(t + 8, last)]]
@@ -159,10 +171,17 @@ def sparse_steps(
             for p in entries:
                 fitted = multiply_add(repeat(values[p]), load(b, indices[p] * width + k), fitted)
             psi = minus_one_where_at_most(load(constants, TAU * width + k), repeat(y[t]), fitted)
+            store(fits, t * width + k, fitted)
+            if len(smoothed):
+                store(moves, t * width + k, psi)
+                for q in smoothed:
+                    if k <= q < k + WIDTH:
+                        below = _below(y[t], fits[t, q], constants[BANDWIDTH, q])
+                        moves[t, q] = constants[TAU, q] - below
+                psi = load(moves, t * width + k)
             psi = multiply(psi, repeat(weights[t]))
             move = multiply(multiply(load(constants, GAIN * width + k), repeat(rates[t])), psi)
             store(moves, t * width + k, move)
-            store(fits, t * width + k, fitted)
             to_lag = multiply(repeat(float(seen + t)), move)
             for p in entries:
                 x, at = repeat(values[p]), indices[p] * width + k

@@ -39,7 +39,8 @@ def test_tidy_has_a_row_a_quantile_and_target(result):
     assert list(table) == ["tau", "term", "estimate", "conf_low", "conf_high", "p_value"]
     truth = 1 + stats.norm.ppf(table.tau) * (table.term != "shift")
     lengths = table.conf_high - table.conf_low
-    assert (abs(table.estimate - truth) < lengths).all()
+    errors = table.term.map({"one": 0.023, "shift": 0.014, "spread": 0.048})
+    assert (abs(table.estimate - truth) < 3.5 * errors).all()
     assert lengths.max() < 0.6
     assert {"ssubgd": "S-subGD"}.get(result.method, result.method) in str(result)
 
