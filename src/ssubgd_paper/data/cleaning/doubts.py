@@ -11,7 +11,7 @@ from ssubgd_paper.data.sources.catalogue import usual_records
 from ssubgd_paper.data.sources.codes import BLANK, STATES
 
 _COUNT_TOLERANCE = 0.1
-_STATES_TO_NAME = 6
+_STATES_TO_NAME, _YEARS_TO_NAME = 6, 3
 
 
 def doubts(ledger: Ledger, weighted_pools: Sequence[Sequence[int]]) -> Iterator[str]:
@@ -108,6 +108,8 @@ def _odd_sizes(ledger: Ledger, used: list[Origin]) -> Iterator[str]:
             odd.append(
                 f"{origin.year} has {entry.rows:,} rows instead of about {usual / 1e6:.1f} million"
             )
+    if len(odd) > _YEARS_TO_NAME:
+        odd[_YEARS_TO_NAME - 1 :] = [f"{len(odd) - _YEARS_TO_NAME + 1} more years are off too"]
     if odd:
         yield (
             f"The extract is not the full sample: {'; '.join(odd)}. If that is not intended, look "

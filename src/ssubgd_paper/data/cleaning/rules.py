@@ -15,7 +15,8 @@ from ssubgd_paper.data.sources.codes import (
     Columns,
 )
 
-# Why a row is dropped. It counts under the first of these that applies.
+# Why a row is dropped. It counts under the first of these that applies, except that all rows of
+# an excluded sample count as such.
 REASONS = {
     "other_year": "the interview year is blank or in no configured sample",
     "excluded_sample": "the sample is in exclude_samples",

@@ -187,6 +187,7 @@ def test_a_year_is_never_emptied_in_silence(cleaned, people):
         ([in_year(2020)], [2020], "experimental weights"),
         ([five_year(2020, 2020)], [2020], "experimental weights"),
         ([{}], [2019], "2019 has 1 rows instead of about 3.3 million"),
+        (list(map(in_year, range(2015, 2020))), [*range(2015, 2020)], "million; 3 more years"),
         ([{}, {"AGE": None}], [2019], "blanks were dropped (AGE in 1)"),
         ([{}, {"YEAR": None}], [2019], "YEAR is blank"),
         ([{"INCWAGE": 999_000}], [2019], "$990,000 or more"),
