@@ -7,6 +7,7 @@ every edit, and follow their numbers instead: see simulation/reuse.py.
 import ast
 import hashlib
 import json
+import re
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
@@ -99,6 +100,11 @@ def _imported(node: ast.AST) -> Iterator[str]:
         yield from (alias.name for alias in node.names if _is_ours(alias.name))
     elif isinstance(node, ast.ImportFrom) and node.module and _is_ours(node.module):
         yield from (_home(node.module, alias.name) for alias in node.names)
+    elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+        # A table of "module:name" strings, such as the estimators', imports on first use.
+        named = re.fullmatch(r"([\w.]+):\w+", node.value)
+        if named and _is_ours(named[1]):
+            yield named[1]
 
 
 @cache

@@ -1,5 +1,6 @@
 """The process that runs replications. It reports each as a line of JSON, for batch.py."""
 
+import gc
 import json
 import os
 import sys
@@ -33,11 +34,14 @@ def main(task_json: str, first: str, last: str) -> None:
             time.sleep(0.2)
         os._exit(1)
 
+    gc.disable()  # the imports to come make many objects and little garbage
     if change := undeclared_change(task.method["function"]):
         report({"failure": change}, CHANGED)
     # A small problem first, so that compiling and loading stay out of the timings.
     Replicator(replace(task, n=1000, d=2, held=1000 if task.held == task.n else 0)).run(0)
     replicator = Replicator(task)
+    gc.freeze()
+    gc.enable()
     threading.Thread(target=watch, daemon=True).start()
     report({})
     for replication in range(int(first), int(last) + 1):

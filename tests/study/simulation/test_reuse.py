@@ -83,8 +83,9 @@ def test_a_folder_of_the_release_is_finished_without_recomputing(released):
     assert set(qr.versions.split("; ")) == {"ssubgd 0.1.0", steps.versions()}
 
     pending = snakemake(released, "--dry-run", plan=plan, gamma0=2)
-    assert set(re.findall(r"simulation/(\w+/[\w-]+)/\S+$", pending, re.M)) >= {"batches/S-subGD"}
-    assert len(re.findall(r"^(?:local)?rule (?:batch|timing):", pending, re.M)) == 1
+    assert re.findall(r"output: results/old/simulation/(\w+/[\w-]+)/", pending) == [
+        "batches/S-subGD"
+    ]
 
 
 @pytest.mark.parametrize("name", ["S-subGD", "QR", "CONQUER-bootstrap", "SGD-bootstrap"])
@@ -154,7 +155,7 @@ def test_other_steps_follow_the_names_they_import_and_the_libraries(monkeypatch)
     assert {"ssubgd._smoothed.lbfgs", "ssubgd._design.rows"} <= code
     assert not [name for name in code if "_exact" in name or "_formula" in name]
     assert steps._home("ssubgd", "fit") == "ssubgd._fit"
-    assert "ssubgd._quantreg" in steps.dependencies("ssubgd")
+    assert {"ssubgd._quantreg", "ssubgd._exact.estimator"} <= steps.dependencies("ssubgd")
     before = steps.fingerprint("ssubgd_paper.seeds")
     monkeypatch.setattr(steps, "_versions", lambda: {"numpy": "9.0"})
     assert steps.fingerprint.__wrapped__("ssubgd_paper.seeds") != before
