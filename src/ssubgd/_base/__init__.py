@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from ssubgd._base.files import atomic_path
 from ssubgd._base.latex import escape_latex
-from ssubgd._base.versions import versions
+from ssubgd._base.software import versions
 
 if TYPE_CHECKING:
     from ssubgd._base.types import Floats, Ints

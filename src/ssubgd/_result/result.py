@@ -11,8 +11,8 @@ import numpy as np
 
 from ssubgd._base.errors import InputError, ReliabilityWarning
 from ssubgd._base.options import as_floats, as_typed, choose, find_columns
+from ssubgd._base.software import versions
 from ssubgd._base.types import Floats, Ints, from_state
-from ssubgd._base.versions import versions
 from ssubgd._design.arrays import as_design, as_rows, in_column_order, locating_bad_values
 from ssubgd._estimators import estimator
 from ssubgd._inference.bands import uniform_critical_values
