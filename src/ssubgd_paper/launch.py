@@ -6,6 +6,8 @@
 import hashlib
 import sys
 from argparse import ArgumentParser, Namespace
+from contextlib import redirect_stderr
+from io import StringIO
 from pathlib import Path
 
 from snakemake import cli
@@ -21,7 +23,7 @@ from ssubgd_paper.terminal import plain_errors
 def parse(arguments: list[str]) -> tuple[ArgumentParser, Namespace]:
     """Snakemake's parser and options, with every configuration file checked and in UTF-8."""
     try:
-        parser, options = cli.parse_args(arguments)
+        parser, options = _parse_quietly(arguments)
         repeated = _repeated(arguments)
         options.config = repeated.config or options.config or []
         cli.parse_config(options.config)
@@ -41,6 +43,18 @@ def execute(parser: ArgumentParser, options: Namespace) -> bool:
     except Exception as error:
         print_exception(error)
         return False
+
+
+def _parse_quietly(arguments: list[str]) -> tuple[ArgumentParser, Namespace]:
+    """Without Snakemake's remark on the profile that every run uses."""
+    said = StringIO()
+    try:
+        with redirect_stderr(said):
+            parser, options = cli.parse_args(arguments)
+    finally:
+        lines = said.getvalue().splitlines(keepends=True)
+        sys.stderr.writelines(line for line in lines if not line.startswith("Using workflow"))
+    return parser, options
 
 
 def _repeated(arguments: list[str]) -> Namespace:

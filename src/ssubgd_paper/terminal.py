@@ -39,11 +39,11 @@ class Display:
     def __init__(self, stream: TextIO, closing: Callable[[], list[str]]) -> None:
         self._stream, self._closing = stream, closing
         self._lock, self._began = threading.RLock(), time.monotonic()
-        self._is_running = self._has_failed = False
+        self._is_running = self._has_failed = self._is_stopping = False
         self._jobs: dict[int, _Job] = {}
         self._warnings: dict[str, None] = {}
         self._bar: Any = None
-        self._tenths = 0
+        self._total = self._tenths = 0
 
     def filter(self, record: logging.LogRecord) -> bool:
         """Take note of a record, and say whether Snakemake should print it too."""
@@ -56,8 +56,9 @@ class Display:
             if not self._is_running:  # as with --summary or --report
                 return not text.startswith("Assuming unrestricted")
             if event == "run_info" and "stats" in fields:
-                self._start(fields["stats"]["total"])
+                self._total = fields["stats"]["total"]
             elif event == "job_info":
+                self._start()
                 self._jobs[fields["jobid"]] = _Job(_name(fields), list(fields["log"]))
             elif event == "job_finished":
                 self._show_warnings(self._jobs.pop(fields["job_id"], None))
@@ -70,13 +71,16 @@ class Display:
             elif text.startswith("Elapsed time"):
                 self._finish()
             elif text.startswith(_STOPPING):
-                self._has_failed = True
+                self._is_stopping = True
                 self._say("Stopping.")
-            elif record.levelno >= logging.WARNING and not _is_echo(text):
+            elif record.levelno >= logging.WARNING and not (self._is_stopping or _is_echo(text)):
                 self._say(record.getMessage())
         return False
 
-    def _start(self, total: int) -> None:
+    def _start(self) -> None:
+        total, self._total = self._total, 0
+        if not total:
+            return
         self._say(f"{total} steps to run. Add --verbose for Snakemake's own output.")
         if self._stream.isatty() and os.environ.get("TERM") != "dumb":
             self._bar = tqdm(
@@ -109,7 +113,7 @@ class Display:
 
     def _show_error(self, job: _Job | None, fields: dict[str, Any]) -> None:
         self._has_failed = True
-        if job is None:  # Snakemake reports a failure twice
+        if job is None or self._is_stopping:  # Snakemake reports a failure twice
             return
         errors = [text for log in job.logs for text in read_log(log, "ERROR")]
         unknown = "It left no message. If it was killed, it probably ran out of memory or time."
@@ -123,7 +127,7 @@ class Display:
             self._bar = None
         if (unseen := len(self._warnings) - _MOST_WARNINGS) > 0:
             self._say(f"Warning: the run's logs hold {unseen} more, on lines that begin WARNING.")
-        if self._has_failed:
+        if self._has_failed or self._is_stopping:
             self._say(f"Stopped after {self._elapsed()}. The same command resumes the run.")
         else:
             self._say(f"Finished in {self._elapsed()}.", *self._closing())

@@ -86,7 +86,8 @@ rule clean_workers:
         extract=lambda w: list(map(str, EXTRACT if w.study == MAIN else INPUTS.new_years)),
         _codebooks=lambda w: [str(path) for path in CODEBOOKS if w.study == MAIN],
         prices=str(INPUTS.prices),
-        spare_prices=str(INPUTS.shipped_prices),
+        # A price file made for the paper's years need not reach the new ones.
+        spare_prices=lambda w: [] if w.study == MAIN else str(INPUTS.shipped_prices),
     output:
         workers=f"{STUDY}/clean/workers.parquet",
         counts=f"{STUDY}/estimates/cleaning.csv",

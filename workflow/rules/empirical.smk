@@ -192,7 +192,7 @@ COLLECTED = {
 
 
 def all_estimates(study):
-    return [f"{OUT}{study}/estimates/{table}.csv" for table in list(COLLECTED)[:-1] if study in STUDIES]
+    return [f"{OUT}{study}/estimates/{table}.csv" for table in COLLECTED if study in STUDIES]
 
 
 for table, (reads, settings) in COLLECTED.items():

@@ -55,8 +55,11 @@ def premiums_of(
     """`estimates` is K by 2, and `variance` joint over the quantiles and the two targets."""
     found, blocks = [], variance.reshape(*estimates.shape, *estimates.shape)
     for name, contrast, is_known in zip(PREMIUMS, CONTRASTS, identified, strict=True):
-        c = contrast if is_known else contrast * np.nan
-        found.append(Premium(name, estimates @ c, np.einsum("i,kilj,j->kl", c, blocks, c), law))
+        # A target outside the premium may have no estimate.
+        used = np.flatnonzero(contrast)
+        c = contrast[used] if is_known else np.full(len(used), np.nan)
+        joint = np.einsum("i,kilj,j->kl", c, blocks[:, used][..., used], c)
+        found.append(Premium(name, estimates[:, used] @ c, joint, law))
     return found
 
 

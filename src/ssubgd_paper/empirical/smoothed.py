@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ssubgd import InputError
+from ssubgd import InputError, Result
 from ssubgd._base import Floats
 from ssubgd_paper.data.cleaning.workers import REPLICATE_SCALE, REPLICATES, read_workers
 from ssubgd_paper.empirical.fitting import doubts, fit_premiums
@@ -38,13 +38,22 @@ def write_smoothed(
     survey = read_workers(workers, years, wanted + list(REPLICATES) * (rows.n <= _MOST_REPLICATED))
     is_free = free_targets(load_arrays(design, "identified")["identified"])
     rows.X.data[np.isin(rows.X.indices, TARGETS[~is_free])] = 0
-    X, fits = rows.design(), []
+    X, fits, first = rows.design(), [], {}
     for name, words, arguments in samplings(survey, rows.weights):
         began = time.perf_counter()
-        found = _fit(X, rows.y, quantiles, is_free, names=names, **arguments)
-        seconds = (time.perf_counter() - began) / len(quantiles)
+        try:
+            result = fit_premiums(
+                X, rows.y, quantiles, method="conquer", names=names, **arguments, **first
+            )
+        except InputError as error:
+            logger.warning("%s has no smoothed fit: %s", design, error)
+            found = _refused(len(quantiles), str(error))
+        else:
+            found = _targets(result, is_free)
+            # With one bandwidth, the fits differ in nothing but their account of the sampling.
+            first = first or {"start": result.coef.fillna(0).T, "bandwidth": result.bandwidth}
         about = {"sampling": name, "design": words, "weighted": arguments["weights"] is not None}
-        fits.append(found | about | {"seconds": seconds})
+        fits.append(found | about | {"seconds": (time.perf_counter() - began) / len(quantiles)})
     save_arrays(fit, tau=quantiles, **stacked(fits))
 
 
@@ -54,27 +63,24 @@ def free_targets(identified: NDArray[np.bool_]) -> NDArray[np.bool_]:
     return np.array([not only_difference, only_difference or identified.all()])
 
 
-def _fit(
-    X: Any, y: Floats, quantiles: list[float], is_free: NDArray[np.bool_], **arguments: Any
-) -> dict[str, Any]:
-    everywhere = np.tile(is_free, len(quantiles))
-    try:
-        result = fit_premiums(X, y, quantiles, method="conquer", **arguments)
-    except InputError as error:
-        logger.warning("No smoothed fit: %s", error)
-        return {
-            "estimates": np.full((len(quantiles), len(TARGETS)), np.nan),
-            "variance": np.full([len(everywhere)] * 2, np.nan),
-            "bandwidth": np.full(len(quantiles), np.nan),
-            "degrees": 0,
-            "warning": str(error),
-        }
+def _targets(result: Result, is_free: NDArray[np.bool_]) -> dict[str, Any]:
+    everywhere = np.tile(is_free, len(result.tau))
     return {
         "estimates": np.where(is_free, result.coef.to_numpy()[TARGETS].T, 0),
         "variance": np.where(np.outer(everywhere, everywhere), result.scaling() / result.n, 0),
         "bandwidth": result.bandwidth,
         "degrees": result.degrees_of_freedom or 0,
         "warning": doubts(result),
+    }
+
+
+def _refused(quantiles: int, reason: str) -> dict[str, Any]:
+    return {
+        "estimates": np.full((quantiles, len(TARGETS)), np.nan),
+        "variance": np.full([quantiles * len(TARGETS)] * 2, np.nan),
+        "bandwidth": np.full(quantiles, np.nan),
+        "degrees": 0,
+        "warning": reason,
     }
 
 

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from ssubgd import InputError
-from ssubgd._base import atomic_path, versions
+from ssubgd._base import atomic_path
+from ssubgd_paper.steps import versions
 
 _FORMAT_VERSION = 1
 
 
 def save_arrays(path: Path, **arrays: Any) -> None:
-    made_by = ", ".join(f"{name} {version}" for name, version in versions().items())
     with atomic_path(path) as partial:
-        np.savez(partial, format_version=_FORMAT_VERSION, versions=made_by, **arrays)
+        np.savez(partial, format_version=_FORMAT_VERSION, versions=versions(), **arrays)
 
 
 def load_arrays(path: Path, *names: str) -> dict[str, Any]:
