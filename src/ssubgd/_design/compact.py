@@ -16,7 +16,7 @@ from ssubgd._compile.jit import kernel, reads
 from ssubgd._design.linear import add_gram
 from ssubgd._design.rows import Rows, RowSource
 
-_BLOCK_VALUES = 2**17
+_BLOCK_VALUES = 2**18
 # Beyond this many columns, a sparse design's Gram matrix is itself kept sparse.
 _NARROW = 256
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ssubgd._base.types import Floats
-from ssubgd._design.rows import RowSource
+from ssubgd._design.rows import RowSource, first_chunk
 
 _SINGLE, _SEVEN_DIGITS = 2.0**-24, 2e-7
 
@@ -15,7 +15,7 @@ def rounding(source: RowSource) -> tuple[Floats, np.ndarray]:
     The error is that of float32 or of its digits in a text file. Whole numbers and short decimals
     are taken to be exact.
     """
-    head = sparse.coo_array(next(source.chunks()).take(slice(2000)).design().astype(np.float64))
+    head = sparse.coo_array(first_chunk(source).take(slice(2000)).design().astype(np.float64))
     values = np.abs(head.data) + (head.data == 0)
 
     def in_all(holds: np.ndarray) -> np.ndarray:

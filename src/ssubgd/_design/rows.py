@@ -70,7 +70,7 @@ class Rows:
 
     @property
     def is_sparse(self) -> bool:
-        return bool(sparse.issparse(self.X))
+        return not isinstance(self.X, np.ndarray)
 
     def chunks(self) -> Iterator[Rows]:
         yield self
@@ -101,6 +101,12 @@ class Rows:
     def stored_apart(self) -> Rows:
         """The same observations, each with a row of X of its own."""
         return replace(self, X=self.design(), index=None)
+
+
+def first_chunk(source: RowSource) -> Rows:
+    """Some rows that show how the source stores them, at the least cost."""
+    parts = source.parts() if isinstance(source, Divided) else [source]
+    return next(chunk for part in parts for chunk in part.chunks())
 
 
 def collect(source: RowSource, limit: int | None = None) -> Rows:

@@ -15,12 +15,10 @@ def spread_sample(source: RowSource, count: int) -> Rows:
 
     The choice depends on the number of rows alone, so a table gives one sample however it is held.
     """
-    generator = np.random.default_rng(0)
-    edges = np.arange(count + 1) * source.n // count
-    positions = generator.integers(edges[:-1], edges[1:])
     if isinstance(source, Rows):
-        return _copied(source, positions)
-    pieces = [piece for part in over_parts(partial(_pick, positions), source) for piece in part]
+        return _copied(source, _positions(source.n, count))
+    parts = over_parts(partial(_pick, source.n, count), source)
+    pieces = [piece for part in parts for piece in part]
     designs = [piece.X for piece in pieces]
     X = sparse.vstack(designs, format="csr") if pieces[0].is_sparse else np.vstack(designs)
     weights = [piece.weights for piece in pieces if piece.weights is not None]
@@ -28,8 +26,13 @@ def spread_sample(source: RowSource, count: int) -> Rows:
     return Rows(X, y, np.concatenate(weights) if weights else None)
 
 
-def _pick(positions: Ints, part: RowSource, before: int) -> list[Rows]:
-    pieces = []
+def _positions(n: int, count: int) -> Ints:
+    edges = np.arange(count + 1) * n // count
+    return np.random.default_rng(0).integers(edges[:-1], edges[1:])
+
+
+def _pick(n: int, count: int, part: RowSource, before: int) -> list[Rows]:
+    pieces, positions = [], _positions(n, count)
     for chunk in part.chunks():
         first, last = np.searchsorted(positions, [before, before + chunk.n])
         if last > first:

@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import Context, ContextVar
 from functools import cache, partial
 from threading import Lock
 from typing import NamedTuple, TypeVar, cast
@@ -126,7 +126,8 @@ def _in_order(
 
 def _remote(function: Callable[[RowSource, int], Value], task: tuple[RowSource, int]) -> Value:
     with _ONE_BLAS_THREAD:
-        return function(*task)
+        # A forked process would otherwise inherit its parent's workers.
+        return Context().run(function, *task)
 
 
 class _OneBlasThread:

@@ -54,10 +54,10 @@ class Coordinates:
         return wide
 
     def of(self, coef: Floats) -> Floats:
-        """Rows of the design's own coefficients in these coordinates, without those omitted."""
+        """Rows of the design's own coefficients on the free columns."""
         if self.whitening is not None:
             return np.asarray(np.linalg.lstsq(self.whitening.matrix.T, coef.T, rcond=1e-300)[0].T)
-        return coef * np.isin(np.arange(coef.shape[1]), self.free)
+        return coef[:, self.free]
 
     def original(self, coef: Floats) -> Floats:
         """Rows of coefficients, on the design's own columns."""

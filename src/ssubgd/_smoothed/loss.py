@@ -29,6 +29,7 @@ class Point(NamedTuple):
     is_damped: bool = False
 
 
+@np.errstate(invalid="ignore", over="ignore")  # the caller looks for NaN in the sums
 def derivatives(points: list[Point], block: Rows) -> tuple[Any, ...]:
     """For a compact block: totals and gradients with a row per point, then each Hessian.
 

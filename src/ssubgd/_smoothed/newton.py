@@ -34,6 +34,7 @@ class Search:
     polishing_steps: int = 0
     is_done: bool = False
     hessian: Any = None
+    density: float = 0.0
     _highest_loss: float = np.inf
     _slope: float = 0.0
     _size: float = 0.0
@@ -48,7 +49,7 @@ class Search:
         # A fall in the loss of this much is a move of about one standard error. Far from every
         # row there is no density to measure it by.
         unit = min(squares / max(density, 1e-300), 100 * loss / self.n)
-        self.hessian = hessian
+        self.hessian, self.density = hessian, density
         if self._is_last:
             self.is_done = True
         elif self.point.move is not None and loss > self._highest_loss:

@@ -6,16 +6,72 @@ from statistics import NormalDist
 import numpy as np
 from numpy.random import default_rng
 
+from ssubgd._base.errors import InputError, NonFiniteError
+from ssubgd._base.options import Options
 from ssubgd._base.types import Floats
 from ssubgd._design.distinct import merge_equal_rows
 from ssubgd._design.linear import combination, fitted, gram
-from ssubgd._design.rows import Rows
+from ssubgd._design.rows import Rows, RowSource, first_chunk
+from ssubgd._design.sample import spread_sample
+from ssubgd._design.sums import in_threads
+from ssubgd._smoothed.coordinates import Coordinates
 from ssubgd._smoothed.lbfgs import conquer
-from ssubgd._smoothed.loss import weights_of
+from ssubgd._smoothed.loss import Point, weights_of
+from ssubgd._smoothed.pilot import pilot_rows
 from ssubgd._smoothed.residuals import spread
 from ssubgd._smoothed.solvers import lower_solver
+from ssubgd._smoothed.ties import heap_bandwidth
 
 _NORMAL = NormalDist()
+_ALL_ROWS, _LEAST_ROWS, _MOST_DENSE_VALUES = 40_000, 20_000, 2**23
+# Newton's step is damped from the start if a column has fewer rows than this near the fit.
+_THIN_COLUMN = 15
+
+
+def take_sample(source: RowSource, tau: Floats) -> Rows:
+    """The pilot's rows, in the order of the source."""
+    n, d = source.n, source.d
+    count = n if n < _ALL_ROWS else max(pilot_rows(n, d, tau), _LEAST_ROWS)
+    if not first_chunk(source).is_sparse:
+        count = min(count, _MOST_DENSE_VALUES / d)
+    sample = spread_sample(source, min(int(max(count, 10 * d)), n))
+    if not np.isfinite(sample.X.data if sample.is_sparse else sample.X).all():
+        raise NonFiniteError
+    if sample.y.min() == sample.y.max():
+        where = "" if sample.n == n else f" in a sample of {sample.n:,} rows"
+        raise InputError(
+            f"y is constant at {sample.y[0]:g}{where}, so there is nothing to estimate."
+        )
+    return sample
+
+
+def starting_points(
+    sample: Rows, pilot: Rows, coordinates: Coordinates, options: Options, n: int
+) -> tuple[list[Point], Floats]:
+    """Where each search begins, and what one row adds to the Gram matrix's diagonal.
+
+    The `pilot` is the `sample` in a random order.
+    """
+    tau, bandwidth, free = options.tau, options.bandwidth, coordinates.free_columns(pilot)
+    if bandwidth is None or options.start is None:
+        overall = _overall_scale(coordinates.free_columns(sample), options.seed)
+        fits = in_threads(partial(_pilot_fit, free, overall=overall), tau.tolist())
+        coefs, scales = map(np.array, zip(*fits, strict=True))
+        if bandwidth is None:
+            smooth = scales * bandwidth_rate(n, free.d)
+            bandwidth = np.maximum(smooth, heap_bandwidth(free, coefs, tau, n))
+    if options.start is not None:
+        coefs = coordinates.of(options.start)
+    X, points = free.X, []
+    counts, squares = (X != 0).sum(axis=0), (X * X).sum(axis=0)
+    for t, h, coef, wide in zip(
+        tau, bandwidth, coefs, coordinates.widened(coefs, pilot.d), strict=True
+    ):
+        near = np.mean(np.abs(pilot.y - X @ coef) < h)
+        is_thin = near * counts.min() * n / pilot.n < _THIN_COLUMN
+        points.append(Point(t, h, wide, is_damped=bool(is_thin)))
+    row = np.where(counts > 0, squares / np.maximum(counts, 1), 1) * weights_of(pilot).mean()
+    return points, coordinates.widened(row[None], pilot.d)[0]
 
 
 def bandwidth_rate(n: int, columns: int) -> float:
@@ -23,7 +79,7 @@ def bandwidth_rate(n: int, columns: int) -> float:
     return float(((columns - 1 + np.log(n)) / n) ** 0.4)
 
 
-def pilot_fit(pilot: Rows, tau: float, overall: float) -> tuple[Floats, float]:
+def _pilot_fit(pilot: Rows, tau: float, overall: float) -> tuple[Floats, float]:
     """Coefficients, and the scale of the residuals near this quantile.
 
     That is the `overall` scale, unless the density at the quantile shows it to mislead, as it does
@@ -55,7 +111,7 @@ def _local_scale(residuals: Floats, tau: float) -> tuple[float, float]:
     return 2 * half_width * n / count * _NORMAL.pdf(_NORMAL.inv_cdf(tau)), count**-0.5
 
 
-def overall_scale(pilot: Rows, seed: int | None) -> float:
+def _overall_scale(pilot: Rows, seed: int | None) -> float:
     """The robust standard deviation of least-squares residuals, from some of the pilot's rows."""
     stride = pilot.n // max(5000, 30 * pilot.d) | 1
     if stride > 1 and not pilot.is_sparse and not _rows_repeat(pilot):

@@ -8,7 +8,7 @@ import numpy as np
 from ssubgd._base.errors import InputError
 from ssubgd._base.options import Options, listed
 from ssubgd._base.types import Floats
-from ssubgd._design.rows import RowSource
+from ssubgd._design.rows import RowSource, first_chunk
 from ssubgd._smoothed import sandwich
 from ssubgd._smoothed.cluster_census import Census
 from ssubgd._smoothed.cluster_totals import clustered
@@ -44,7 +44,7 @@ def variance(
 def _from_replicates(
     source: RowSource, coordinates: Coordinates, influence: Influence, options: Options
 ) -> Variance:
-    scale, replicates = options.replicate_scale, next(source.chunks()).replicates
+    scale, replicates = options.replicate_scale, first_chunk(source).replicates
     assert scale is not None and replicates is not None
     if (count := replicates.shape[1]) < 2:
         raise InputError("A variance needs at least two replicate weights.")

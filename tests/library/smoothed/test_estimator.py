@@ -132,3 +132,17 @@ def test_a_thin_tail_is_warned_of(small):
 def test_unusable_options_are_refused(options, message):
     with pytest.raises(ssubgd.InputError, match=message):
         conquer(*survey()[:2], **options)
+
+
+def test_the_bandwidth_spans_heaps_and_the_fit_is_that_of_the_unrounded_outcome():
+    rng = np.random.default_rng(0)
+    X = np.column_stack([np.ones(100_000), rng.random(100_000) < 0.5])
+    y = np.round(X @ [0.1, 2.2] + rng.normal(size=len(X)) * 2)
+    result = conquer(X, y)
+    assert 0.5 < result.bandwidth[0] < 1.5 and not result.warnings
+    np.testing.assert_allclose(result.coef[0.5], [0.1, 2.2], atol=0.035)
+
+
+def test_a_bandwidth_that_holds_few_rows_is_warned_of():
+    (warning,) = conquer(*survey()[:2], bandwidth=1e-3).warnings
+    assert "rows lie within the bandwidth" in warning
