@@ -8,6 +8,8 @@ from functools import lru_cache
 from ssubgd._base.errors import InputError
 
 _LISTED = 12
+# The quotes and dashes of word processors, and the padding of some exports.
+_PLAIN = str.maketrans("\u2018\u2019\u201c\u201d\u2010\u2013\u2014\0", "''\"\"--- ")
 
 
 def trim(text: str) -> str:
@@ -16,8 +18,8 @@ def trim(text: str) -> str:
 
 
 def fold(name: str) -> str:
-    """What two spellings of one column name have in common."""
-    return unicodedata.normalize("NFKC", trim(name)).casefold()
+    """What two spellings of one column name or category have in common."""
+    return " ".join(unicodedata.normalize("NFKC", trim(name)).translate(_PLAIN).casefold().split())
 
 
 def locate(wanted: Sequence[str], names: Sequence[str], source: object) -> list[int]:

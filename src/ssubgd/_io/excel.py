@@ -2,8 +2,10 @@
 
 import csv
 import io
-from collections.abc import Collection, Generator
+import re
+from collections.abc import Collection, Generator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -14,18 +16,18 @@ from ssubgd._base.errors import InputError
 from ssubgd._io.columns import fold, listing
 from ssubgd._io.files import open_bytes
 from ssubgd._io.text import TextTable
-from ssubgd._io.text_values import NumberFormat, stated_format
+from ssubgd._io.text_values import EITHER_WAY, NumberFormat, detect_format, stated_format
 
 _BLOCK_ROWS = 2**15
+_SAMPLE_CELLS = 20_000
 
 
 class SheetTable(TextTable):
     def __init__(
         self, path: Path, sheet: CalamineSheet, expected: Collection[str], decimal: str | None
     ) -> None:
-        # The mark is known for cells that are numbers, but not for numbers typed as text.
-        numbers = stated_format(decimal) or NumberFormat(".", certain=False, trusted=True)
         rows = sheet.to_python(skip_empty_area=False)
+        numbers = stated_format(decimal) or _format_of_typed_numbers(rows)
         for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
             for row in rows[top + 1 : bottom + 1] if left == right else ():
                 row[left : left + 1] = rows[top][left : left + 1]
@@ -82,6 +84,14 @@ def open_sheet(
             f"{str(path / best[0])!r}, or list several to stack them."
         )
     return tables[best[0]]
+
+
+def _format_of_typed_numbers(rows: Sequence[Sequence[object]]) -> NumberFormat:
+    """Only numbers that were typed as text leave the decimal mark open."""
+    texts = {cell for row in rows for cell in row if isinstance(cell, str)}
+    typed = sorted(text.strip() for text in texts if "." in text or "," in text)
+    is_open = any(re.search(rf"(?<![\d.,]){EITHER_WAY}(?![\d.,])", text) for text in typed)
+    return replace(detect_format(typed[:_SAMPLE_CELLS], "\t"), trusted=not is_open)
 
 
 def _written(cell: object, decimal: str) -> str:

@@ -188,15 +188,21 @@ def test_a_sheet_as_people_fill_it():
     assert read(archive("a.zip", {"b.xlsx": Path("a.xlsx").read_bytes()})) == read("a.xlsx")
 
 
+def test_numbers_typed_as_text_in_a_sheet():
+    workbook(A=[["x"], [950], ["1.200"]], B=[["x"], [1.234], ["1,200"], ["1,200.5"]])
+    assert read("a.xlsx/B") == [1.234, 1200, 1200.5]
+    assert read(data := open_data("a.xlsx/A")) == [950, 1.2]
+    assert "may mark thousands" in data.notes[0]
+    assert read("a.xlsx/A", decimal=",") == [950, 1200]
+
+
 def test_sheets_are_chosen_by_name_when_several_fit():
     book = workbook(Men=[["x"], [1.5], ["2,5"]], Women=[["x"], [2]])
     with pytest.raises(InputError, match=r"could be meant: 'Men', 'Women'.*a\.xlsx.+Men"):
         read("a.xlsx")
     with pytest.raises(InputError, match="no sheet 'All'"):
         read("a.xlsx/All")
-    with pytest.raises(InputError, match="line 3: column 'x' holds '2,5'"):
-        read("a.xlsx/Men")
-    assert read(["a.xlsx/women", "a.xlsx/Men"], decimal=",") == [2, 1.5, 2.5]
+    assert read(["a.xlsx/women", "a.xlsx/Men"]) == [2, 1.5, 2.5]
     book["Men"].sheet_state = "hidden"
     book.save("a.xlsx")
     assert read("a.xlsx") == [2]

@@ -85,3 +85,11 @@ def test_every_container_gives_the_same_fit(tmp_path, seed):
         assert (result.n, result.n_dropped) == (expected.n, expected.n_dropped), name
         pd.testing.assert_frame_equal(result.tidy(), expected.tidy(), rtol=1e-8, obj=name)
         np.testing.assert_allclose(expected.predict(data), fitted, rtol=1e-10, err_msg=name)
+
+
+@pytest.mark.parametrize("other", ["L\u2019Aquila Est", "L'Aquila  Est", "L'Aquila Est\0"])
+def test_a_category_that_a_program_respelt_is_named(tmp_path, other):
+    towns = ["L'Aquila Est", other] * 50
+    pd.DataFrame({"y": np.arange(100), "town": towns}).to_parquet(tmp_path / "a")
+    result = ssubgd.quantreg("y ~ town", tmp_path / "a", method="conquer")
+    assert any("spell them alike" in warning for warning in result.warnings)
