@@ -226,7 +226,7 @@ class Dataset:
         if more := [value for value in array.dictionary.to_pylist() if value not in known]:
             levels = (*levels, *sorted(more))
             self._facts[name, name in self._text] = replace(facts, levels=levels)
-        return with_levels(array, levels) if self.is_files else array
+        return with_levels(array, levels)
 
     def _check_spellings(self, name: str) -> None:
         """Codes such as 0110 and 110 are two categories, though they are one number."""

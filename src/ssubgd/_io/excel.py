@@ -5,8 +5,8 @@ import io
 import re
 from collections.abc import Collection, Generator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from datetime import datetime
+from itertools import islice
 from pathlib import Path
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum
@@ -88,15 +88,14 @@ def open_sheet(
 
 def _format_of_typed_numbers(rows: Sequence[Sequence[object]]) -> NumberFormat:
     """Only numbers that were typed as text leave the decimal mark open."""
-    texts = {cell for row in rows for cell in row if isinstance(cell, str)}
-    typed = sorted(text.strip() for text in texts if "." in text or "," in text)
-    is_open = any(re.search(rf"(?<![\d.,]){EITHER_WAY}(?![\d.,])", text) for text in typed)
-    return replace(detect_format(typed[:_SAMPLE_CELLS], "\t"), trusted=not is_open)
+    cells = (cell.strip() for row in rows for cell in row if isinstance(cell, str))
+    return detect_format(list(islice(cells, _SAMPLE_CELLS)), separator="\t")
 
 
 def _written(cell: object, decimal: str) -> str:
     if isinstance(cell, float):
-        return repr(cell).removesuffix(".0").replace(".", decimal)
+        text = repr(cell).removesuffix(".0").replace(".", decimal)
+        return f"{text}0" if re.fullmatch(EITHER_WAY, text) else text  # 1.2340 is not in doubt.
     if isinstance(cell, datetime):
         return cell.isoformat(" ")
     return str(cell).replace("\r\n", "\n").replace("\r", "\n")

@@ -11,7 +11,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 import pyarrow as pa
@@ -64,8 +64,8 @@ def unpacked_copy(path: Path) -> IO[bytes]:
     return copy
 
 
-def archive_members(path: Path) -> list[str] | None:
-    """The names of the files in a zip archive. None for anything else, such as a workbook."""
+def archive_members(path: Path) -> dict[str, str] | None:
+    """The path and the stored name of each file in a zip archive. Other files give None."""
     if not path.is_file():
         return None
     with _open_stored(path) as stored:
@@ -73,7 +73,14 @@ def archive_members(path: Path) -> list[str] | None:
             return None
         with _explained(path, "zip"), zipfile.ZipFile(stored) as archive:
             names = [member.filename for member in archive.infolist() if not member.is_dir()]
-    return None if _WORKBOOK_PARTS.intersection(names) else names
+    if _WORKBOOK_PARTS.intersection(names):
+        return None
+    members = {
+        PurePosixPath(name.replace("\\", "/").lstrip("/")).as_posix(): name for name in names
+    }
+    if len(members) < len(names):
+        raise InputError(f"{path} holds two files of the same name. Unpack the one that you want.")
+    return members
 
 
 def enclosing_file(path: Path) -> Path | None:
@@ -107,12 +114,13 @@ def _open_stored(path: Path) -> Iterator[IO[bytes]]:
         except OSError as error:
             raise InputError(f"{path} cannot be opened: {error.strerror}.") from None
         if archive:
-            if not exists(path):
+            name = (archive_members(archive) or {}).get(path.relative_to(archive).as_posix())
+            if name is None:
                 raise InputError(f"{path}: no such file. Check the path.")
             stack.enter_context(_explained(archive, "zip"))
             members = stack.enter_context(zipfile.ZipFile(stream))
             try:
-                stream = stack.enter_context(members.open(path.relative_to(archive).as_posix()))
+                stream = stack.enter_context(members.open(name))
             except RuntimeError as error:
                 cause = "a password" if "password" in str(error) else "an unusual compression"
                 raise InputError(f"{archive} has {cause}. Unpack it first.") from None

@@ -10,7 +10,7 @@ import pyarrow as pa
 from ssubgd._base.errors import InputError
 from ssubgd._io.arrays import categories, standard_column
 from ssubgd._io.columns import fold, locate, trim
-from ssubgd._io.levels import declared_orders, stored_index
+from ssubgd._io.levels import common_order, declared_orders, stored_index
 from ssubgd._io.tables import Facts, Request, Table
 
 _SOURCE = "The data"
@@ -49,7 +49,12 @@ class _Frame(Table):
         is_category, ordered = self._declared(position)
         if not is_category or ordered is None:
             return Facts(is_category=is_category)
-        return Facts(tuple(self._column(position).dictionary.to_pylist()), ordered, True)
+        orders = (piece.dictionary.to_pylist() for piece in self._pieces(position))
+        return Facts(common_order(name, orders, ordered), ordered, is_category=True)
+
+    def _pieces(self, position: int) -> list[pa.Array]:
+        """The column in pieces that each have their own categories."""
+        return [self._column(position)]
 
     def _column(self, position: int) -> pa.Array:
         raise NotImplementedError
@@ -109,6 +114,11 @@ class _ArrowFrame(_Frame):
 
     def _column(self, position: int) -> pa.Array:
         return standard_column(self._table.column(position), self.names[position], _SOURCE)
+
+    def _pieces(self, position: int) -> list[pa.Array]:
+        column = self._table.column(position)
+        chunks = getattr(column, "chunks", None) or [column]
+        return [standard_column(chunk, self.names[position], _SOURCE) for chunk in chunks]
 
     def _declared(self, position: int) -> tuple[bool, bool | None]:
         column = self._table.schema.field(position)

@@ -51,6 +51,8 @@ def find_files(paths: Sequence[str | os.PathLike[str]]) -> tuple[list[Found], li
             raise InputError(f"{given} is a web address. Download the file, and give its path.")
         if not str(given).strip():
             raise InputError("The path of the data is empty. Name a file.")
+        if re.search(r"[\n\0]", str(given)):
+            raise InputError("The data must be the path of a file, and not its content.")
         try:
             expanded = _expand(Path(os.path.expanduser(given)))  # noqa: PTH111
         except OSError as error:
@@ -73,7 +75,7 @@ def _expand(path: Path) -> list[Found]:
             return [Found(path)]
         matches = [m for m in members if fnmatchcase(m, wanted) or m.startswith(f"{wanted}/")]
         if not matches:
-            raise InputError(f"{archive} has no {wanted!r}. It holds {listing(members)}.")
+            raise InputError(f"{archive} has no {wanted!r}. It holds {listing(list(members))}.")
         return _data_files(path, archive, [archive / member for member in matches])
     if path.is_dir() or archive_members(path) is not None:
         return _data_files(path, path, list(_walk(path)))
@@ -98,7 +100,8 @@ def _walk(path: Path) -> Iterator[Path]:
         )
     else:
         for entry in path.iterdir():
-            if not _is_hidden(entry.name):
+            leads_back = entry.is_symlink() and path.resolve().is_relative_to(entry.resolve())
+            if not (_is_hidden(entry.name) or leads_back):
                 yield from _walk(entry)
 
 

@@ -162,6 +162,11 @@ class TextColumn:
         return self._found.dictionary, None
 
     def _decoded(self) -> list[str | None]:
+        stored = self._found.dictionary.view(pa.string())
+        if pc.all(pc.string_is_ascii(stored)).as_py():
+            trimmed = pc.ascii_trim_whitespace(stored)
+            if not pc.any(pc.is_in(trimmed, pa.array(MISSING))).as_py():
+                return list(trimmed.to_pylist())
         texts: list[str | None] = []
         for code, raw in enumerate(self._found.dictionary.to_pylist()):
             try:
@@ -186,7 +191,7 @@ class TextColumn:
                 continue
             # Under C(), $5 is the name of a category.
             number, currency = (text, "") if self._may_mix else split_amount(text)
-            style = self._style.of_currency(currency)
+            style = self._style.of_amount(number, currency)
             values[code] = style.parse(number)
             written[code] = number if style.decimal == self._style.decimal else None
             if values[code] is None:
@@ -225,7 +230,7 @@ class TextColumn:
     def _words(self, texts: list[str | None]) -> pa.Array:
         words = pa.array(texts, pa.string())
         self._has_words |= self._as_text and any(
-            text and self._style.parse(text) is None for text in texts
+            text and self._style.parse(text) is None for text in texts[:_PROBE_CELLS]
         )
         if self._typed and not self._has_other_than_dates and words.null_count < len(words):
             dates = as_dates(words)

@@ -62,9 +62,10 @@ class NumberFormat:
     def is_ambiguous(self, text: str) -> bool:
         return not self.certain and self.thousands in text and bool(re.fullmatch(EITHER_WAY, text))
 
-    def of_currency(self, currency: str) -> "NumberFormat":
-        """The format of amounts in a currency: $1,200 is twelve hundred, if nothing says else."""
-        return _POINT if currency in _POINT_CURRENCIES and not self.certain else self
+    def of_amount(self, number: str, currency: str) -> "NumberFormat":
+        """$1,200 is twelve hundred, unless the file has shown that its commas are decimal marks."""
+        is_english = currency in _POINT_CURRENCIES or (currency and self.between_commas)
+        return _POINT if is_english and not self.certain and "," in number else self
 
 
 _POINT, _COMMA = NumberFormat(".", certain=True), NumberFormat(",", certain=True)

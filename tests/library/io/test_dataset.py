@@ -84,6 +84,8 @@ def test_files_share_one_order_of_levels():
     data = open_data(["a", "b"])
     assert data.facts("g").levels == GRADES
     assert values(data, "g") == ["medium", "high", "low", "medium"]
+    stacked = open_data(pa.concat_tables(map(pq.read_table, "ab")))
+    assert (stacked.facts("g").levels, values(stacked, "g")) == (GRADES, values(data, "g"))
     with pytest.raises(InputError, match="'g' are ordered as 'medium', 'high' in one part"):
         open_data(["a", "c"]).facts("g")
 

@@ -42,6 +42,7 @@ def column(*cells, separator=","):
         (["$1.200", "$0,50"], ";", [1200, 0.5]),
         (["CHF 1'200", "12,34,567"], ",", [1200, 1234567]),
         (["1 200,5 zł", "950 zł"], ";", [1200.5, 950]),
+        (["€950", "€1,200"], ",", [950, 1200]),
         (["USD 1,200", "950 USD"], ",", [1200, 950]),
     ],
 )
@@ -53,7 +54,6 @@ def test_amounts_of_money(read, cells, separator, expected):
     ("cells", "message"),
     [
         (["$5", "€6"], r"line 3: .* amounts in both \$ and €"),
-        (["€950", "€1,200"], "line 3.*decimals or thousands"),
         (["12%", "5 %"], "line 2.*percent sign"),
         (["$5", "$5k"], r"line 3.*'\$5k', which is not a number"),
         (["5", "($5"], "line 3.*not a number"),
@@ -63,6 +63,11 @@ def test_amounts_of_money(read, cells, separator, expected):
 def test_amounts_that_are_refused(read, cells, message):
     with pytest.raises(InputError, match=message):
         read(column(*cells))
+
+
+def test_pesos_are_not_taken_for_dollars(read):
+    with pytest.raises(InputError, match=r"line 3.*'\$1\.200'.*decimals or thousands"):
+        read(column("$950", "$1.200", separator=";"))
 
 
 def test_amounts_that_are_categories_keep_their_names(read):

@@ -92,6 +92,13 @@ def test_an_archive_is_read_like_a_folder():
         open_table("d.zip")
 
 
+def test_odd_names_and_links_are_read_once():
+    assert read(archive("a.zip", {"./a": "x\n1\n", "/b": "x\n2\n", "c\\d": "x\n3\n"})) == [1, 2, 3]
+    write({"d/license-2020.csv": "x\n4\n", "d/e/LICENSE": "x\n5\n"})
+    Path("d/e/up").symlink_to("..")
+    assert read("d") == [4]
+
+
 def test_a_name_with_brackets_is_no_pattern():
     write({"a[1].csv": "x\n1\n", "a1.csv": "x\n2\n", "b[1]/c.csv": "x\n3\n"})
     assert (read("a[1].csv"), read("b[1]/*.csv")) == ([1], [3])
@@ -102,6 +109,7 @@ def test_a_name_with_brackets_is_no_pattern():
     [
         ({}, "part*.csv", "none matches it as a pattern"),
         ({}, "", "path of the data is empty"),
+        ({}, "x\n1\n", "not its content"),
         ({}, [], "an empty list"),
         ({}, "https://example.invalid/a.csv", "is a web address"),
         ({"d/a.pdf": ""}, "d", "d holds no data file, only 'a.pdf'"),
