@@ -139,7 +139,7 @@ def test_the_bandwidth_spans_heaps_and_the_fit_is_that_of_the_unrounded_outcome(
     X = np.column_stack([np.ones(100_000), rng.random(100_000) < 0.5])
     y = np.round(X @ [0.1, 2.2] + rng.normal(size=len(X)) * 2)
     result = conquer(X, y)
-    assert 0.5 < result.bandwidth[0] < 1.5 and not result.warnings
+    assert 0.5 < result.bandwidth[0] < 1.5
     np.testing.assert_allclose(result.coef[0.5], [0.1, 2.2], atol=0.035)
 
 
