@@ -118,7 +118,7 @@ def quantreg(
             options = replace(options, left_out=sample.left_out)
         result = fit_rows(sample.rows, options)
     result.n_dropped = model.tally.dropped
-    result._formula_state = model.state(names) | {"encoding": encoding, "decimal": decimal}
+    result._formula_state = model.state(names, source) | {"encoding": encoding, "decimal": decimal}
     found = [*doubts.of_formula(model, source), *doubts.of_rows(model, source)]
     result._fit.notes.extend(dict.fromkeys(found))
     return result._announced()

@@ -55,6 +55,57 @@ def test_warnings_go_to_stderr_once_and_json_stays_valid(command):
     assert command(*arguments, "table")[2] == err
 
 
+def test_the_flags_of_a_survey_reach_the_fit(command, frame):
+    frame = frame.assign(home=frame.index // 20, r1=frame.w + frame.z, r2=frame.w - frame.z, r3=1)
+    frame.to_parquet("a.parquet")
+    common = {"subset": "x > 2", "weights": "w", "bandwidth": [0.3, 0.4], "threads": 1}
+    arguments = "fit a.parquet -f y~z --tau 0.3 --tau 0.7 --subset x>2 --weights w --threads 1"
+    arguments += " --bandwidth 0.3 --bandwidth 0.4 --uniform "
+    for flags, design in {
+        "--cluster home --strata state": {"cluster": "home", "strata": "state"},
+        "--replicate-weights r1,r[23] --replicate-scale 1/4": {
+            "replicate_weights": ["r1", "r2", "r3"],
+            "replicate_scale": 0.25,
+        },
+    }.items():
+        expected = ssubgd.quantreg("y ~ z", frame, [0.3, 0.7], **common, **design)
+        content = json.loads(command(*(arguments + flags + " --format json").split())[1])
+        estimates = pd.DataFrame(content["estimates"])
+        pd.testing.assert_frame_equal(estimates, expected.tidy(uniform=True))
+        assert (content["method"], content["bandwidth"]) == ("conquer", [0.3, 0.4])
+        assert (content["format_version"], content["uniform"]) == (1, True)
+    assert "uniform" in command(*(arguments + flags).split())[1]
+
+
+def test_no_cell_of_the_csv_is_a_formula_to_a_spreadsheet(command, frame):
+    names = {"x": "=1+1", "z": "-z", "w": "@w", "female": "+f", "state": "a-b"}
+    frame[["y", *names]].rename(columns=names).to_csv("a.csv", index=False)
+    table = pd.read_csv(io.StringIO(command("fit", "a.csv", "-f", "y ~ .", "--format", "csv")[1]))
+    assert table.term.tolist() == ["Intercept", "'=1+1", "'-z", "'@w", "'+f", "a-b"]
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_output_that_cannot_be_written_is_explained(command, monkeypatch):
+    with Path("/dev/full").open("w") as full, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", full)
+        status, _, err = command("fit", "a b.csv", "-f", "y ~ x")
+    assert (status, err) == (1, "Error: Cannot write the result: No space left on device.\n")
+
+
+@pytest.mark.parametrize(
+    ("library", "for_the_command"),
+    [
+        ('method="exact" cannot use `cluster`.', "--method exact cannot use --cluster."),
+        ("replicate_weights need replicate_scale,", "--replicate-weights need --replicate-scale,"),
+        ('with subset="wage != 9".', 'with --subset "wage != 9".'),
+        ("use threads=. Or bandwidth=0.2", "use --threads. Or --bandwidth 0.2"),
+        ("I(cluster==1) has no 'method=' and no cluster", None),
+    ],
+)
+def test_advice_names_flags(library, for_the_command):
+    assert _cli._with_flags(library) == (for_the_command or library)
+
+
 @pytest.mark.parametrize(
     ("arguments", "expected_status", "message"),
     [
@@ -63,6 +114,8 @@ def test_warnings_go_to_stderr_once_and_json_stays_valid(command):
         (["fit", "a b.csv", "-f", "y ~ age"], 1, "has no column 'age'"),
         (["fit", "a b.csv", "-f", "y ~ x", "--tau", "50"], 2, "'--tau'"),
         (["fit", "a b.csv", "-f", "y ~ x", "--tau", "nan"], 1, "tau must be"),
+        (["fit", "a b.csv", "-f", "y ~ x", "--cluster", "z", "--recipe", "paper"], 1, "--cluster"),
+        (["fit", "a b.csv", "-f", "y ~ x", "--replicate-scale", "4/0"], 2, "such as 0.05 or 4/80"),
         (["fit", "a b.csv"], 2, "--formula"),
         (["fti"], 2, "No such command"),
         (["replicate"], 2, "--directory"),

@@ -23,7 +23,7 @@ from ssubgd._compile.lanes import prefetch
 RUN_BYTES = 2**27
 CHUNK_BYTES = 2**22
 _SMALLEST_READ_BYTES = 2**15
-_DRAWS, _AHEAD = 2**14, 24
+_DRAWS, _AHEAD = 2**16, 24
 
 
 class RowStore:

@@ -36,6 +36,8 @@ _SYNTAX = {
     "\\$": "Name a column by itself, without its table, and an odd name in backticks.",
     "\\bif\\b": "Choose rows with subset.",
     "~=": "Write != for ~=.",
+    "[a-zA-Z_]\\.\\d": "Inside a call, write a name such as x.1 in backticks.",
+    "\\(\\s*1\\s*\\|": "There are no random effects. For fixed ones, write y ~ x | state.",
 }
 _CONSTANTS = {"TRUE": "True", "T": "True", "FALSE": "False", "F": "False", "pi": "np.pi"}
 
@@ -86,7 +88,7 @@ def for_failure(text: str, columns: Mapping[str, pd.Series], error: Exception) -
 
 def for_dates(name: str, example: object = "2020-01-01") -> str:
     if " day" in str(example):
-        return f"For a number of days, write I(({name}).dt.days)."
+        return f"For a number of days, write I({name}.dt.days)."
     if not re.match(r"\d{4}-\d\d-\d\d", str(example)):
         name = f"pd.to_datetime({name}, format=...)"
     return f"For a trend in days, write I(({name} - pd.Timestamp('2020-01-01')).dt.days)."

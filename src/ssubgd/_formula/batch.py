@@ -8,9 +8,10 @@ import pandas as pd
 import pyarrow as pa
 from tqdm import tqdm
 
+from ssubgd._base.errors import InputError
 from ssubgd._base.types import Ints
 from ssubgd._formula.distinct import DistinctRows, words
-from ssubgd._io import Facts, shorten
+from ssubgd._io import Facts, listing, shorten
 
 _QUIET_SECONDS = 1
 
@@ -66,8 +67,16 @@ class Batch:
         codes = array.indices.fill_null(-1).to_numpy()
         values = pd.Categorical.from_codes(codes, self._plain(array.dictionary), facts.ordered)
         if facts.levels is None:
-            values = values.reorder_categories(values.categories.sort_values())
-        return pd.Series(values)
+            return pd.Series(values.reorder_categories(values.categories.sort_values()))
+        if not facts.ordered or values.categories.dtype.kind != "O":
+            return pd.Series(values)
+        ranked = values.set_categories(facts.levels)
+        for row in np.flatnonzero(ranked.isna() & (codes >= 0))[:1]:
+            raise InputError(
+                f"{name} is {shorten(values[row])} in {self.describe(row)}, which has no place in "
+                f"the order {listing(facts.levels)}. Remove such rows, or fit again with it."
+            )
+        return pd.Series(ranked)
 
     def _plain(self, array: pa.Array) -> pd.Series:
         """Whole numbers become float64, in which age**2 cannot overflow as in Stata's int8."""

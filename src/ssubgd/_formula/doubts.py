@@ -1,5 +1,6 @@
 """Warnings that the model which was fitted may not be the one that was meant."""
 
+import re
 from collections.abc import Iterator
 
 from ssubgd._formula.levels import doubts_about
@@ -25,7 +26,7 @@ def of_formula(model: Model, data: Dataset) -> Iterator[str]:
                 f"{name} {codes}, but was fitted as one slope. Write C({name}) for dummies, or "
                 f"I({name}) to keep the slope."
             )
-    for factor in model.regressors + model.responses + model.filters:
+    for factor in model.factors:
         yield from (doubt for doubt, holds in factor.expression.doubts.items() if holds)
 
 
@@ -44,6 +45,8 @@ def of_rows(model: Model, data: Dataset) -> Iterator[str]:
         if name in missing:
             yield f"{missing[name]:,} rows have no {name}, and were dropped. Give each row an id."
     for (name, code, label), count in (+model.tally.coded).items():
+        if re.search(rf"\b{code:.15g}\b", model.parsed.formula) and code > 9:
+            continue  # The formula sees to it.
         yield (
             f"{name} is {code:.15g}, which is labelled {label!r}, in {count:,} rows, and was used "
             f'as a number. Leave those rows out with subset="{name} != {code:.15g}".'

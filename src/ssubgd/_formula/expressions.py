@@ -2,6 +2,7 @@
 
 import ast
 import copy
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import reduce
@@ -84,7 +85,7 @@ class Expression:
         self.doubts: operators.Doubts = {}
         rewriter = _Operators()
         body = ast.Expression(rewriter.visit(copy.deepcopy(tree)))
-        self.text_variables = rewriter.text_variables
+        self.text_variables, self.ranked_variables = rewriter.text_variables, rewriter.ranked
         self._code = compile(ast.fix_missing_locations(body), "formula", "eval")
 
     def evaluate(self, columns: Columns, states: TransformStates, **more: Any) -> Any:
@@ -129,6 +130,11 @@ def _variables(tree: ast.AST) -> list[str]:
 
 def _has_text(nodes: Iterable[ast.AST | None]) -> bool:
     return any(isinstance(getattr(node, "value", None), str) for node in nodes)
+
+
+def _names_a_level(call: ast.Call) -> bool:
+    """As C(x, Treatment("North")) and C(x, levels=["North", "South"]) do."""
+    return bool(re.search(r"(reatment\((\w+=)?|levels=[\[(])['\"]", ast.unparse(call)))
 
 
 def _ufunc(node: ast.expr) -> np.ufunc | None:
@@ -178,6 +184,7 @@ class _Operators(ast.NodeTransformer):
 
     def __init__(self) -> None:
         self.text_variables: set[str] = set()  # which a file should give as they are written
+        self.ranked: set[str] = set()  # whose order matters, if they are categories
 
     def visit(self, node: ast.AST) -> Any:
         # These work on single values, for which Python's own meaning is the right one.
@@ -208,8 +215,9 @@ class _Operators(ast.NodeTransformer):
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
         conversion = {"dt": "dates", "str": "text", "add": "number", "sub": "number"}.get(node.attr)
-        if conversion != "number" and conversion and (name := column_name(node.value)):
-            self.text_variables.add(name)
+        if name := column_name(node.value):
+            self.text_variables.update([name] if node.attr in ("dt", "str") else [])
+            self.ranked.update([name] if node.attr == "cat" else [])
         is_data = bool(_variables(node.value))
         node.value = self.visit(node.value)
         if conversion and is_data:
@@ -229,6 +237,8 @@ class _Operators(ast.NodeTransformer):
             case ast.Call(ast.Attribute(left, "between"), [low, high], []):
                 ends = self._compare("ge", left, low), self._compare("le", left, high)
                 return operator_call("logic", "and_", *ends)
+            case ast.Call(ast.Name("C"), [data, *_]) if _names_a_level(node):
+                self.text_variables.update(filter(None, [column_name(data)]))
         function = _ufunc(node.func)
         if function and len(node.args) > function.nin:
             # NumPy would write the result into the extra argument.
@@ -252,5 +262,7 @@ class _Operators(ast.NodeTransformer):
             sides.append(lookup(name, "_stored") if name else self.visit(copy.deepcopy(side)))
             if name and _has_text(getattr(other, "elts", [other])):
                 self.text_variables.add(name)
+            if name and test not in ("eq", "ne", "in"):
+                self.ranked.add(name)
         label = column_name(left) or column_name(right) or "A value in the formula"
         return operator_call("compare", test, *sides, label, ast.Name("_doubts", ast.Load()))

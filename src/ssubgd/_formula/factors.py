@@ -134,6 +134,11 @@ class Factor:
             result = np.asarray(result)
         if result.dtype == object and declared is None and not self.expression.is_column:
             result = _numbers_if_all_are(result)
+        if result.dtype.kind == "m" and declared is None:
+            raise InputError(
+                f"{self.name} is a length of time, such as that between two dates. Give it a "
+                "unit, as in I((end - start).dt.days)."
+            )
         is_categorical = declared is not None or result.dtype.kind not in "biuf"
         if (
             result.shape[:1] != (n,)
@@ -153,7 +158,7 @@ class Factor:
 
         def where(code: int) -> str:
             expression = self.expression
-            variables = () if expression.is_column else expression.variables
+            variables = () if expression.column else expression.variables
             return batch.describe(int(np.argmax(codes == code)), variables)
 
         if codes.min() < 0:

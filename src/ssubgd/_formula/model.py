@@ -19,7 +19,7 @@ from ssubgd._formula.selection import Tally, Wanted
 from ssubgd._formula.terms import mentioned_names
 from ssubgd._io import Dataset, fold, listing
 
-# Version 2 added "subset", "encoding", "decimal" and "set_aside", and arithmetic before the ~.
+# Version 2 added arithmetic before the ~, and subset, encoding, decimal, orders and set_aside.
 STATE_VERSION = 2
 
 
@@ -37,6 +37,7 @@ class Model:
         self.responses = [Factor(parsed.outcome)]
         self.responses += [Factor(Expression(name, lookup(name))) for name in weights]
         self.filters = [] if roles.subset is None else [Factor(parsed.condition(roles.subset))]
+        self.factors = self.regressors + self.responses + self.filters
         self.tally = Tally()
         self._rows_repeat = all(f.expression.is_elementwise for f in self.regressors)
 
@@ -67,8 +68,10 @@ class Model:
         parsed = ParsedFormula(state["formula"], state["columns"], state.get("set_aside", ()))
         return cls(parsed, roles or Roles(state["weights"], state.get("subset")), state)
 
-    def state(self, names: list[str]) -> State:
+    def state(self, names: list[str], data: Dataset) -> State:
         """All that `from_state` needs, as JSON values."""
+        ranked = (name for f in self.factors for name in sorted(f.expression.ranked_variables))
+        orders = {name: list(data.facts(name).levels or ()) for name in ranked}
         return {
             "format_version": STATE_VERSION,
             "formula": self.parsed.formula,
@@ -77,6 +80,7 @@ class Model:
             "weights": self.roles.weights,
             "subset": self.roles.subset,
             "levels": {f.name: f.levels() for f in self.regressors if f.is_categorical},
+            "orders": {name: o for name, o in orders.items() if o and isinstance(o[0], str)},
             "transforms": transforms.to_json(self.states),
             "not_rowwise": [f.name for f in self.regressors + self.responses if not f.is_rowwise],
             "names": names,
@@ -107,10 +111,9 @@ class Model:
     ) -> Iterator[Batch]:
         """The rows to fit. `left_out` is given the ids of the others, where they have them."""
         self.tally = Tally()
-        factors, ids = self.regressors + self.responses, self.roles.ids
-        required = factors[: len(factors) - len(self.roles.replicates)]
+        required, ids = self.regressors + self.responses[:2], self.roles.ids
         needed = list(dict.fromkeys([*variables(required), *ids]))
-        for batch in self._wanted(factors + self.filters, ids).batches(data, threads):
+        for batch in self._wanted(self.factors, ids).batches(data, threads):
             verdicts = self._encode(self.filters[0], batch)[:, 0] if self.filters else None
             keep = self.tally.keep(batch, needed, self.roles.weights, verdicts)
             if not keep.all():
@@ -182,9 +185,13 @@ class Model:
             if factor.expression.column and any(isinstance(level, str) for level in factor.seen):
                 text.add(factor.expression.column)
         used = variables(factors)
+        saved = self.saved.get("orders", {}) if self.saved else {}
+        orders = {name: saved[name] for name in used if name in saved}
         only_ids = [name for name in dict.fromkeys(ids) if name not in used]
         whole = not all(factor.expression.is_elementwise for factor in factors)
-        return Wanted([*used, *only_ids], self.parsed.labels, text, only_ids, whole)
+        return Wanted(
+            [*used, *only_ids], self.parsed.labels, text | set(orders), only_ids, whole, orders
+        )
 
 
 def variables(factors: list[Factor]) -> list[str]:
@@ -193,6 +200,7 @@ def variables(factors: list[Factor]) -> list[str]:
 
 def _not_rowwise(name: str, consequence: str) -> str:
     return (
-        f"{name} depends on other rows than its own, so it {consequence}. Use center() or "
-        "scale(), write the statistic as a number, or compute the column beforehand."
+        f"The value of {name} depends on other rows than its own, so it {consequence}. Write the "
+        "statistic as a number or compute the column beforehand; a term may also use center() or "
+        "scale()."
     )

@@ -8,6 +8,7 @@ import datetime
 import operator
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import reduce
 from typing import Any
 
@@ -79,7 +80,7 @@ def dates(value: Any) -> Any:
     if _kind(value) != "O":
         return value
     codes, found = pd.factorize(value)
-    if not all(_ISO_DATE.fullmatch(str(item)) for item in found):
+    if not (len(found) and all(_ISO_DATE.fullmatch(str(item)) for item in found)):
         return value
     parsed = pd.to_datetime([str(item) for item in found], format="ISO8601")
     return pd.Series(parsed.take(codes, allow_fill=True, fill_value=pd.NaT))
@@ -101,10 +102,10 @@ def compare(name: str, left: Any, right: Any, label: str, doubts: Doubts) -> Any
         first, second = _alike(left, right, is_ordering)
     else:
         second, first = _alike(right, left, is_ordering)
-    if is_ordering and (_is_text(first) or _is_text(second)):
+    if is_ordering and _is_text(first) and _is_text(second):
         doubts[
             f"{label} is text, and was compared in alphabetical order. If its values have another "
-            f"order, list those that count, as in {label} in ['medium', 'high']."
+            f"order, list those that count, as in {label} in ['a', 'b']."
         ] = True
     result = test(first, second)
     if not is_ordering and isinstance(right, str):
@@ -143,16 +144,18 @@ def _alike(column: Any, other: Any, is_ordering: bool) -> tuple[Any, Any]:
         return _as_dates(column, other, is_ordering)
     if _kind(column) in "biuf":
         other = _as_numbers(other, is_ordering)
-        is_single = column.dtype == np.float32 and not np.ndim(other) and not isinstance(other, str)
+        is_single = column.dtype == np.float32 and not np.ndim(other)
         # The float32 nearest to 0.1 is above the float64 nearest to it.
         return column, np.float32(other) if is_single else other
     if _kind(other) in "biuf" or isinstance(other, int | float):
         return _as_numbers(column, is_ordering), other
     if is_ordering:
-        for convert in (dates, _as_numbers):
-            first = convert(column)
-            if _kind(first) != "O" and not _is_text(second := convert(other)):
-                return first, second
+        if _kind(first := dates(column)) == "M":
+            return _as_dates(first, other, is_ordering)
+        if isinstance(other, str) and _LOCAL_DATE.fullmatch(other):
+            return _as_dates(column, other, is_ordering)
+        with suppress(TypeError):
+            return _as_numbers(column, True), _as_numbers(other, True)
     return column, other
 
 
@@ -171,18 +174,16 @@ def _as_dates(column: Any, other: Any, is_ordering: bool) -> tuple[Any, Any]:
     return first, second
 
 
-def _as_numbers(value: Any, all_must_be: bool | None = None) -> Any:
-    """Text as numbers. A word stays text, or is an error, or equals nothing: None, True, False."""
+def _as_numbers(value: Any, is_ordering: bool = False) -> Any:
+    """Text as numbers. A word equals no number, and is neither above nor below one."""
     if not _is_text(value):
         return value
     codes, found = pd.factorize(np.array([value], object) if isinstance(value, str) else value)
     words = pd.Series([_TRUTHS.get(str(item).lower(), item) for item in found], dtype=object)
     numbers = pd.to_numeric(words, errors="coerce").to_numpy(np.float64)
-    if np.isnan(numbers).any() and all_must_be is not False:
-        if all_must_be:
-            word = shorten(words[np.isnan(numbers).argmax()])
-            raise TypeError(f"it asks whether {word} is above or below a number")
-        return value
+    if is_ordering and np.isnan(numbers).any():
+        word = shorten(words[np.isnan(numbers).argmax()])
+        raise TypeError(f"it asks whether {word} is above or below a number")
     return numbers[0] if isinstance(value, str) else pd.Series(np.append(numbers, np.nan)[codes])
 
 
@@ -199,8 +200,8 @@ def _unknown_where_missing(result: Any, *operands: Any) -> Any:
 
 
 def _kind(value: Any) -> str:
-    if isinstance(value, datetime.date):
-        return "M"
+    if isinstance(value, datetime.date | str):
+        return "U" if isinstance(value, str) else "M"
     return str(getattr(getattr(value, "dtype", None), "kind", "-"))
 
 

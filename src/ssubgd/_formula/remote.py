@@ -69,7 +69,7 @@ def remote_rows(
     model: Model, data: Dataset, executor: Executor, left_out: Callable[[Floats], None] | None
 ) -> tuple[Design, RemoteRows]:
     """Have the workers count the rows and find the levels, which every part must then share."""
-    factors = model.regressors + model.responses + model.filters
+    factors = model.factors
     parts = data.parts(variables(factors))
     if parts is None:
         raise InputError(
@@ -92,7 +92,7 @@ def remote_rows(
     model.tally = total
     model.require_rows(data)
     design = model.design()
-    state, d = model.state(design.names), len(design.names)
+    state, d = model.state(design.names, data), len(design.names)
     ready = [Part(state, model.roles, part, n, d) for part, n in zip(parts, counts, strict=True)]
     return design, RemoteRows([part for part in ready if part.n], total.kept, d)
 
@@ -105,6 +105,5 @@ def _look(
     for batch in model.batches(part, 1, left_out.append if keep_ids else None):
         model.encode_regressors(batch)
         model.encode_responses(batch)
-    factors = model.regressors + model.responses + model.filters
-    doubts = [factor.expression.doubts for factor in factors]
-    return _Findings(model.tally, [factor.seen for factor in factors], doubts, left_out)
+    doubts = [factor.expression.doubts for factor in model.factors]
+    return _Findings(model.tally, [factor.seen for factor in model.factors], doubts, left_out)

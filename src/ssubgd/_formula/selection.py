@@ -1,7 +1,7 @@
 """Read the columns that a model needs, and choose the rows that count."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 
@@ -27,6 +27,7 @@ class Wanted:
     text: Collection[str]
     ids: Collection[str]
     whole: bool  # whether a frame must stay in one piece
+    orders: Mapping[str, Sequence[str]]  # of categories, as an earlier fit found them
 
     def batches(self, data: Dataset, threads: int | None) -> Iterator[Batch]:
         known = set(map(fold, data.names))
@@ -36,13 +37,18 @@ class Wanted:
         facts: dict[str, Facts] = {}
         with closing(data.batches(self.columns, self.labels, self.text, threads, self.ids)) as read:
             for batch in read:
-                facts = facts or {name: data.facts(name) for name in self.columns}
+                facts = facts or {name: self._facts(name, data) for name in self.columns}
                 step = min(_SLICE_ROWS, _SLICE_CELLS // max(len(facts), 1))
                 step = max(batch.rows, 1) if data.is_files or self.whole else step
                 for start in range(0, batch.rows, step):
                     arrays = {name: a.slice(start, step) for name, a in batch.columns.items()}
                     rows, before = min(step, batch.rows - start), batch.rows_before + start
                     yield Batch(arrays, rows, batch.source, before, facts, data.is_files)
+
+    def _facts(self, name: str, data: Dataset) -> Facts:
+        if name in self.orders:
+            return Facts(tuple(self.orders[name]), ordered=True, is_category=True)
+        return data.facts(name)
 
 
 @dataclass

@@ -228,7 +228,7 @@ class _Expander:
             name = self._show(next(iter(base)))
             self.result.refusals.append(
                 f"In a formula, {mark} crosses terms and leaves {name} as it is. "
-                f"Write a power as I({name}**{power or 2})."
+                f"Write a power as I({name}**{power or 2}), with all its arithmetic inside the I()."
             )
             return base
         if not power.isdecimal() or not base:
@@ -255,7 +255,7 @@ class _Expander:
             elif not (self._has_dot and fold(name) in self._not_in_dot):
                 self.result.doubts.append(
                     f"'- {name}' had no effect: in a formula, - removes a term, and that is none "
-                    f"of the terms before it. Write a difference as I(x - {name})."
+                    f"of the terms before it. Write a difference inside I(), as in I(a - b)."
                 )
 
     def _check_product(

@@ -216,12 +216,19 @@ class Result:
         title += "\nThis fit has warnings: print it to read them" if self.warnings else ""
         return (plot.path if kind == "path" else plot.coefficients)(table, title)
 
-    def predict(self, data: Any, *, sort: bool = False) -> Floats:
+    def predict(
+        self,
+        data: Any,
+        *,
+        sort: bool = False,
+        encoding: str | None = None,
+        decimal: str | None = None,
+    ) -> Floats:
         """The fitted quantiles: a vector for one quantile, otherwise a column for each.
 
         `data` is as in the fit: a design, or what the formula reads. Missing values give NaN.
         Quantiles that are fitted apart can cross, which raises a warning. With `sort`, each row's
-        values are put in the order of tau instead.
+        values are put in the order of tau instead. `encoding` and `decimal` default to the fit's.
         """
         coef = self._estimate.mean().T
         if self._formula_state is None:
@@ -229,7 +236,7 @@ class Result:
         else:
             from ssubgd._formula.reading import predictors
 
-            X, complete = predictors(self._formula_state, data)
+            X, complete = predictors(self._formula_state, data, encoding, decimal)
             predictions = np.full((len(complete), len(self.tau)), np.nan)
             predictions[complete] = X @ coef
         if sort:
@@ -245,11 +252,20 @@ class Result:
         return np.asarray(predictions[:, 0] if len(self.tau) == 1 else predictions)
 
     def update(
-        self, data: Any, y: Any = None, *, weights: Any = None, shuffle: bool = True, seed: Any = 0
+        self,
+        data: Any,
+        y: Any = None,
+        *,
+        weights: Any = None,
+        shuffle: bool = True,
+        seed: Any = 0,
+        encoding: str | None = None,
+        decimal: str | None = None,
     ) -> Result:
         """A new result whose pass has gone on through more rows of the same population.
 
-        After `fit`, pass the new X and y; after `quantreg`, a data frame or a file.
+        After `fit`, pass the new X and y; after `quantreg`, a data frame or a file, to which the
+        fit's `subset` applies. `encoding` and `decimal` default to the fit's.
         """
         path = self._path("cannot be updated. Refit on all the rows")
         if self._formula_state is not None:
@@ -257,7 +273,8 @@ class Result:
 
             if y is not None or weights is not None:
                 raise InputError("A formula's update reads y and the weights from the data.")
-            with new_rows(self._formula_state, data, shuffle, seed) as (source, dropped):
+            reading = new_rows(self._formula_state, data, shuffle, seed, encoding, decimal)
+            with reading as (source, dropped):
                 return self._with(path.continued(source), dropped)._announced()
         if y is None or (weights is not None) != self._fit.weighted:
             raise InputError(

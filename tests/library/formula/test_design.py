@@ -1,22 +1,16 @@
 """The design that a formula gives, against formulaic's own on the whole frame."""
 
-import json
-from contextlib import ExitStack
-
 import formulaic
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from library.formula.designs import dense, design
 from scipy import sparse
 
 from ssubgd._base.errors import InputError
-from ssubgd._design.rows import Rows, collect
-from ssubgd._formula.model import Model
-from ssubgd._formula.reading import predictors, read
-from ssubgd._formula.roles import Roles
-from ssubgd._io import open_data
+from ssubgd._formula.reading import predictors
 
 FORMULAS = [
     "y ~ 1",
@@ -34,18 +28,6 @@ FORMULAS = [
     "y ~ C(state):cc(x, knots=[3, 5, 7])",
     "y ~ . - w",
 ]
-
-
-def dense(X):
-    return X.toarray() if sparse.issparse(X) else X
-
-
-def design(formula, data):
-    source = open_data(data)
-    with ExitStack() as cleanup:
-        sample = read(lambda: Model.for_data(formula, Roles(), source), source, cleanup, None)
-        rows, state = collect(sample.rows), sample.model.state(sample.design.names)
-    return Rows(rows.design(), rows.y), json.loads(json.dumps(state))
 
 
 @pytest.mark.parametrize("streamed", [False, True])
