@@ -55,8 +55,7 @@ def replicate(directory: Path, arguments: tuple[str, ...]) -> None:
     options.config += _absolute_paths(
         _read_configs(options.configfile) | cli.parse_config(options.config)
     )
-    is_local = options.executor in (None, "local")
-    if is_local and options.cores is None and options.jobs is None:
+    if launch.is_local(options) and options.cores is None and options.jobs is None:
         options.cores = cli.parse_cores("all")
     sys.exit(0 if launch.execute(parser, options) else 1)
 

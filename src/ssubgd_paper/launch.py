@@ -1,4 +1,4 @@
-"""Start Snakemake, with configuration files that it could not read unaided.
+"""Start Snakemake within the machine's memory, and with configuration files in any encoding.
 
 `python -m ssubgd_paper.launch` takes Snakemake's own arguments.
 """
@@ -10,14 +10,18 @@ from contextlib import redirect_stderr
 from io import StringIO
 from pathlib import Path
 
+import psutil
 from snakemake import cli
 from snakemake.exceptions import print_exception
+from snakemake.resources import Resources
 
 from ssubgd import InputError
 from ssubgd._base import atomic_path
 from ssubgd_paper.config_files import read_config_text
 from ssubgd_paper.lock import make_folder
 from ssubgd_paper.terminal import plain_errors
+
+_MEMORY_SHARE = 0.8
 
 
 def parse(arguments: list[str]) -> tuple[ArgumentParser, Namespace]:
@@ -32,7 +36,15 @@ def parse(arguments: list[str]) -> tuple[ArgumentParser, Namespace]:
     private = Path(options.directory or ".") / ".snakemake"
     files = repeated.configfile or options.configfile
     options.configfile = [_in_utf8(Path(file), private) for file in files]
+    if is_local(options) and not options.resources:
+        # Snakemake would otherwise start a job on every core, whether or not they fit together.
+        megabytes = int(_MEMORY_SHARE * psutil.virtual_memory().total / 1e6)
+        options.resources = Resources.from_mapping({"mem_mb": megabytes})
     return parser, options
+
+
+def is_local(options: Namespace) -> bool:
+    return options.executor in (None, "local")
 
 
 def execute(parser: ArgumentParser, options: Namespace) -> bool:

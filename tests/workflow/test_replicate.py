@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 from snakemake import cli as snakemake
 
@@ -40,11 +41,13 @@ def test_paths_hold_in_the_other_folder(replicate, tmp_path):
     assert Path(options.snakefile).is_file() and options.directory == tmp_path / "out"
     assert list(options.targets) == ["empirical"] and options.cores >= 1
     assert options.scheduler == "greedy"
+    assert 0.5 < options.resources["mem_mb"].value * 1e6 / psutil.virtual_memory().total < 1
 
 
 def test_a_shipped_profile_is_found(replicate):
     *_, options = replicate("-nc1", "--directory", "out", "--profile", "workflow/profiles/slurm")
     assert options.cores == 1 and options.dryrun and options.executor == "slurm"
+    assert not options.resources
 
 
 @pytest.mark.parametrize(

@@ -10,12 +10,12 @@ STAND_IN, DOWNLOAD = f"{OUT}/extract/synthetic", f"{OUT}/extract/ipums"
 with plain_errors():
     INPUTS = find_inputs(SETTINGS, PROJECT)
 
+IS_STAND_IN = not (INPUTS.extract or API["submit"] or API["extract_number"])
 if INPUTS.extract:
     EXTRACT, CODEBOOKS = INPUTS.extract, INPUTS.codebooks
-elif API["submit"] or API["extract_number"]:
-    EXTRACT, CODEBOOKS = [f"{DOWNLOAD}.dat.gz"], [f"{DOWNLOAD}.xml"]
 else:
-    EXTRACT, CODEBOOKS = [f"{STAND_IN}.dat.gz"], [f"{STAND_IN}.xml"]
+    STEM = STAND_IN if IS_STAND_IN else DOWNLOAD
+    EXTRACT, CODEBOOKS = [f"{STEM}.dat.gz"], [f"{STEM}.xml"]
 
 
 rule stand_in:

@@ -23,12 +23,14 @@ def sample_years(wildcards):
     return SAMPLE_YEARS[wildcards.sample]
 
 
-def sample_memory(bytes_per_row):
+def sample_memory(bytes_per_row, replicates=False):
     """In MB. A census has up to 5 million workers, and a year of the ACS 1 million."""
 
     def memory(wildcards):
         millions = sum(5 if year <= 2000 else 1 for year in sample_years(wildcards))
-        return 500 + bytes_per_row * millions
+        if wildcards.study == MAIN and IS_STAND_IN:
+            return round(500 + bytes_per_row * millions * SETTINGS["stand_in"]["scale"])
+        return 500 + bytes_per_row * millions + 1000 * (replicates and millions <= 2)
 
     return memory
 
@@ -65,7 +67,7 @@ rule ssubgd:
         f"{STUDY}/logs/ssubgd/{{sample}}.log",
     threads: FIT_THREADS
     resources:
-        mem_mb=sample_memory(250),
+        mem_mb=sample_memory(150),
         runtime=5 + len(QUANTILES) // 2,
     params:
         step=step(
@@ -153,7 +155,7 @@ rule smoothed:
         f"{STUDY}/logs/smoothed/{{sample}}.log",
     threads: FIT_THREADS
     resources:
-        mem_mb=lambda w: 1500 + sample_memory(300)(w),
+        mem_mb=sample_memory(250, replicates=True),
         runtime=5 + 2 * len(QUANTILES),
     params:
         step=step(

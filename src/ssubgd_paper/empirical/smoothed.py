@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -84,7 +84,7 @@ def _refused(quantiles: int, reason: str) -> dict[str, Any]:
     }
 
 
-def samplings(survey: Mapping[str, np.ndarray], weights: Floats | None) -> Iterator[Sampling]:
+def samplings(survey: dict[str, np.ndarray], weights: Floats | None) -> Iterator[Sampling]:
     """`weights` are the study's own, and `survey` holds what the source says of its sampling."""
     yield Sampling("independent", "independent rows", {"weights": weights})
     households = {"cluster": survey["household"]} if "household" in survey else {}
@@ -94,7 +94,7 @@ def samplings(survey: Mapping[str, np.ndarray], weights: Floats | None) -> Itera
         return
     weighted: dict[str, Any] = {"weights": survey["survey_weight"]}
     if all(name in survey for name in REPLICATES):
-        replicates = np.stack([survey[name] for name in REPLICATES], axis=1)
+        replicates = np.stack([survey.pop(name) for name in REPLICATES], axis=1)
         weighted |= {"replicate_weights": replicates, "replicate_scale": REPLICATE_SCALE}
         yield Sampling("survey", "person weights and 80 replicate weights", weighted)
     elif households and "stratum" in survey:
