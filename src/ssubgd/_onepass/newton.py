@@ -184,7 +184,9 @@ def _densities(
     rarity = weights * size**2 * _FEW / (n * point.tau * (1 - point.tau))
     rare = np.flatnonzero(rarity > 0.1)
     kept = 1 - 1 / (1 + rarity[rare] ** 2)
-    densities[rare] += kept * (size[rare] / reach[rare] - densities[rare])
+    # But a residual of r rules out a density much above 1 / r, as at an outlier with a wide spread.
+    before = 1 / np.maximum(reach[rare] / size[rare], 2.5 * np.abs(residuals[rare]))
+    densities[rare] += kept * (before - densities[rare])
     return densities
 
 
