@@ -1,25 +1,35 @@
 # The comparison with the paper, the report and the provenance record.
 
-WAGE_CHECKS = estimates_files("exact", "homogeneity", "row_orders")
+
+def report_estimates(study):
+    names = [f"{OUT}{study}/estimates/cleaning.csv", *all_estimates(study)]
+    return names + [
+        name.removesuffix(".csv") + "_tests.csv" for name in names if name.endswith("/smoothed.csv")
+    ]
+
+
 # By scope, which is empty for the whole run, or names the one study that a target covers.
 ESTIMATES_IN = {
-    "": WAGE_ESTIMATES + SIMULATION_ESTIMATES,
+    "": report_estimates(MAIN) + SIMULATION_ESTIMATES,
     "_empirical": WAGE_ESTIMATES,
     "_simulation": SIMULATION_ESTIMATES,
 }
-PUBLISHED_FILES = sorted(map(str, [*PUBLISHED.glob("*.csv"), PUBLISHED / "settings.yaml"]))
+NEW_YEARS_FILES = [f"{PUMS}/clean/manifest.json", *report_estimates(NEW_YEARS)] if HAS_PUMS else []
 TEMPLATES = [
     *sorted(PROJECT.glob("workflow/report/*.html")),
     PROJECT / "workflow/report/report.css",
 ]
-REPORT_OUTPUTS = [f"{OUT}/report.html", f"{OUT}/comparison.csv", f"{OUT}/provenance.json"]
+REPORT_OUTPUTS = [
+    f"{OUT}/{name}" for name in ("report.html", "comparison.csv", "claims.csv", "provenance.json")
+]
 
 
 # The commit and the versions are not parameters: a later commit must not claim earlier estimates.
 rule provenance:
     input:
         manifest=lambda w: [] if w.scope == "_simulation" else [f"{OUT}/clean/manifest.json"],
-        estimates=lambda w: ESTIMATES_IN[w.scope] + ([] if w.scope else WAGE_CHECKS),
+        estimates=lambda w: ESTIMATES_IN[w.scope],
+        pums=lambda w: [] if w.scope else NEW_YEARS_FILES,
         published=PUBLISHED_FILES,
     output:
         provenance=f"{OUT}/provenance{{scope,|_empirical|_simulation}}.json",
@@ -35,13 +45,16 @@ rule provenance:
 
 rule report:
     input:
-        estimates=lambda w: ESTIMATES_IN[w.scope] + WAGE_CHECKS,
+        estimates=lambda w: report_estimates(MAIN) + ([] if w.scope else SIMULATION_ESTIMATES),
+        pums=NEW_YEARS_FILES,
+        reference=lambda w: [] if w.scope else REFERENCE_CELLS,
         provenance=f"{OUT}/provenance{{scope}}.json",
         published=PUBLISHED_FILES,
         templates=[str(path) for path in TEMPLATES],
     output:
         report=f"{OUT}/report{{scope,|_empirical}}.html",
         comparison=f"{OUT}/comparison{{scope,|_empirical}}.csv",
+        claims=f"{OUT}/claims{{scope,|_empirical}}.csv",
     log:
         f"{OUT}/logs/report{{scope}}.log",
     localrule: True
@@ -55,5 +68,6 @@ rule report:
 rule empirical_report:
     input:
         EMPIRICAL_OUTPUTS,
+        PUMS_OUTPUTS,
         f"{OUT}/report_empirical.html",
     localrule: True

@@ -4,8 +4,11 @@ from collections.abc import Sequence
 from itertools import zip_longest
 from pathlib import Path
 
+import pandas as pd
+
 from ssubgd._base import atomic_path
 from ssubgd._base import escape_latex as escape
+from ssubgd_paper.estimates_format import as_text
 from ssubgd_paper.exhibits.estimates import SYNTHETIC
 from ssubgd_paper.exhibits.table import Cell, Formula, Row, Table, text_of
 
@@ -19,6 +22,7 @@ _OPENING = r"""% Compile with pdflatex, or \input after loading array, booktabs 
 \begin{document}
 \def\ssubgdfinish{\end{document}}"""
 
+_UNNUMBERED = r"\makeatletter\def\fnum@table{Table}\makeatother"
 _LONG = 12  # characters that always fit in the column of labels
 
 
@@ -26,9 +30,14 @@ def write_tables(tables: Sequence[Table], csv: list[Path], tex: list[Path]) -> N
     for table, csv_path, tex_path in zip(tables, csv, tex, strict=True):
         assert table.values is not None
         with atomic_path(csv_path) as partial:
-            table.values.to_csv(partial, index=False, float_format="%.10g")
+            write_csv(table.values, partial)
         with atomic_path(tex_path) as partial:
             partial.write_text(to_latex(table), encoding="ascii")
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    guarded = frame.map(lambda value: as_text(value) if isinstance(value, str) else value)
+    guarded.to_csv(path, index=False, float_format="%.10g")
 
 
 def to_latex(table: Table) -> str:
@@ -46,6 +55,7 @@ def to_latex(table: Table) -> str:
     lines = [
         _OPENING,
         rf"\setcounter{{table}}{{{(table.number or 1) - 1}}}",
+        *([] if table.number else [_UNNUMBERED]),
         r"\fi",
         r"\begingroup\fontsize{9}{11.5}\selectfont\setlength{\tabcolsep}{4pt}\setlength{\LTpost}{4pt}",
         r"\setlength{\LTcapwidth}{\linewidth}",

@@ -1,6 +1,6 @@
 """Figures 1 and 2: time, coverage and interval length by sample size and method."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +16,12 @@ from ssubgd_paper.exhibits.estimates import (
     PAPER_SIZES,
     Record,
     missing,
-    qr_engines,
+    qr_solvers,
     read_estimates,
     sample_size,
 )
 
+_KEY = ["d", "n", "method"]
 _DIMENSIONS = [20, 80, 320]
 # Okabe and Ito's colours, with a marker each for print in grey.
 _COLOURS = ["#0072b2", "#56b4e9", "#009e73", "#e69f00", "#d55e00", "#cc79a7"]
@@ -32,19 +33,37 @@ _AXES = {
     "ci_length": "CI length (log scale)",
 }
 _GAPS = "NA: over the time or memory budget, or failed. not run: outside this run's plan."
+_BORROWED = (
+    "Pale markers are not this run's: they come from the committed reference run "
+    "(results/reference), whose times are its own machine's."
+)
+_PALE = 0.35
 
 
-def write_simulation_figures(simulation: Path, pdf: list[Path], png: list[Path]) -> None:
-    save_figures(simulation_figures(read_estimates(simulation)), pdf, png)
+def write_simulation_figures(
+    simulation: Path, pdf: list[Path], png: list[Path], reference: Sequence[Path] = ()
+) -> None:
+    save_figures(
+        simulation_figures(with_reference(read_estimates(simulation), reference)), pdf, png
+    )
+
+
+def with_reference(cells: pd.DataFrame, reference: Sequence[Path]) -> pd.DataFrame:
+    """Add the reference run's numbers, if its file is given, as columns `reference_...`."""
+    for path in reference:
+        stored = read_estimates(path).set_index(_KEY)[[*_AXES, "replications"]]
+        cells = cells.join(stored.add_prefix("reference_"), on=_KEY)
+    return cells
 
 
 def simulation_figures(cells: pd.DataFrame, paper: pd.DataFrame | None = None) -> Iterator[Figure]:
     """Figures 1 and 2. With `paper`, its values stand beside ours as open markers."""
-    gaps = " ".join([_GAPS, *(f"QR engine: {engine}." for engine in qr_engines(cells))])
+    borrowed = [_BORROWED] if "reference_seconds" in cells else []
+    gaps = " ".join([*borrowed, _GAPS, *qr_solvers(cells)])
     yield _figure("Figure 1. Computation Time", ["seconds", "relative_time"], gaps, cells, paper)
     notes = (
         "Bars are 95% Wilson intervals for the coverage rate, and the dotted line is the nominal "
-        f"0.95. Tables 7, 9 and 11 give the replications. {gaps}"
+        f"0.95. Each run's Tables 7, 9 and 11 give its replications. {gaps}"
     )
     measures = ["coverage", "ci_length"]
     yield _figure("Figure 2. Coverage and CI Length", measures, notes, cells, paper)
@@ -60,7 +79,11 @@ def _figure(
     if paper is not None:
         label = "Published (open)"
         legend.append(Line2D([], [], color="0.2", marker="o", mfc="none", ls="none", label=label))
-    figure, axes = canvas(title, 6, 3, legend=legend, notes=f"Notes. {notes}", panel_height=2.6)
+    if "reference_seconds" in cells:
+        label = "Reference run (pale)"
+        legend.append(Line2D([], [], color="0.2", marker="o", alpha=_PALE, ls="none", label=label))
+    notes = f"Notes. {notes}"
+    figure, axes = canvas(title, 6, 3, legend=legend, notes=notes, panel_height=2.6, x_label="n")
     cells = cells[cells["d"].isin(_DIMENSIONS)]
     # A size that is only timed, to fit Table 2's powers, would leave its slots almost empty.
     sizes = sorted({*PAPER_SIZES, *cells.loc[cells["replications"] > 0, "n"]})
@@ -87,18 +110,20 @@ def _slot(cell: Record, sizes: list[int]) -> tuple[float, str, str]:
 def _draw(panel: Axes, cell: Record, measure: str, sizes: list[int]) -> list[float]:
     """Draw one of our cells, or say why it is missing. Returns the heights drawn."""
     x, colour, marker = _slot(cell, sizes)
-    value = cell[measure]
-    if pd.isna(value):
+    borrowed = pd.isna(cell[measure]) and missing(cell) == "not run"
+    prefix, alpha = ("reference_", _PALE) if borrowed else ("", 1)
+    value = cell.get(prefix + measure)
+    if value is None or pd.isna(value):
         gap = missing(cell)
         style = {"rotation": 90, "ha": "center", "va": "bottom", "size": 6}
         shade = colour if gap == "NA" else "0.5"
         panel.text(x, 0.015, gap, style, color=shade, transform=panel.get_xaxis_transform())
         return []
-    panel.plot(x, value, color=colour, marker=marker, markersize=4.5)
+    panel.plot(x, value, color=colour, marker=marker, markersize=4.5, alpha=alpha)
     if measure != "coverage":
         return [value]
-    low, high = wilson(value, cell["replications"])
-    panel.vlines(x, low, high, colour, linewidth=0.9)
+    low, high = wilson(value, cell[f"{prefix}replications"])
+    panel.vlines(x, low, high, colour, linewidth=0.9, alpha=alpha)
     return [value, low, high]
 
 
@@ -122,7 +147,6 @@ def _frame(panel: Axes, measure: str, sizes: list[int], shown: list[float]) -> N
     """One scale for a row of panels, with room at the foot for the words in empty slots."""
     panel.set_xticks(range(len(sizes)), map(sample_size, sizes))
     panel.set_xlim(-0.5, len(sizes) - 0.5)
-    panel.set_xlabel("n")
     for index in range(1, len(sizes)):
         panel.axvline(index - 0.5, color="0.8", linewidth=0.6)
     if measure == "coverage":

@@ -10,7 +10,7 @@ from ssubgd_paper.exhibits.estimates import (
     PAPER_SIZES,
     Record,
     missing,
-    qr_engines,
+    qr_solvers,
     read_estimates,
     sample_size,
 )
@@ -19,6 +19,8 @@ from ssubgd_paper.exhibits.table import Cell, Formula, Row, Table, number
 
 DIMENSIONS = [10, 20, 40, 80, 160, 320]
 LARGE_N = 10**7
+# Two powers and a constant fitted to fewer timed cells can come out with any sign.
+_FEWEST_CELLS = 6
 MEASURES = {
     "seconds": "Time (sec.)",
     "relative_time": "Relative Time",
@@ -99,6 +101,8 @@ def critical_values(values: pd.DataFrame) -> Table:
 
 
 def _complexity(growth: pd.DataFrame, cells: pd.DataFrame) -> Table:
+    growth = growth.copy()
+    growth.loc[growth["cells"] < _FEWEST_CELLS, ["exponent_n", "exponent_d"]] = float("nan")
     fitted = {record["method"]: record for record in growth.to_dict("records")}
     rows, values = [], []
     for stage, costs in _COSTS.items():
@@ -106,7 +110,7 @@ def _complexity(growth: pd.DataFrame, cells: pd.DataFrame) -> Table:
         for step, order, method in costs:
             fit = fitted.get(method, {})
             exponents: list[Cell] = [
-                "not run" if pd.isna(fit.get(name)) else number(fit, name, ".2f")
+                "too few" if pd.isna(fit.get(name)) else number(fit, name, ".2f")
                 for name in ("exponent_n", "exponent_d")
             ]
             measured = [*exponents, f"{fit.get('cells', 0):.0f}"] if method else ["", "", ""]
@@ -125,8 +129,8 @@ def _complexity(growth: pd.DataFrame, cells: pd.DataFrame) -> Table:
             "draws and s the dimension of the subvector. The powers are fitted to this run's",
             "timings, log time on log n and log d over the given number of cells. A timing covers",
             "estimation and inference together, and fixed costs lower the powers in small cells.",
-            "A power is not run where the timed cells do not vary enough to fit it.",
-            *_engine(cells),
+            f"A power is left out where under {_FEWEST_CELLS} cells were timed, or too few sizes.",
+            *qr_solvers(cells),
         ],
     )
 
@@ -151,7 +155,7 @@ def methods_by_n(simulation: pd.DataFrame, d: int, tau: float) -> Table:
         rows.append(Row([f"n = {sample_size(n)}"], heading=True))
         rows += [_row(c["method"], c, list(MEASURES), reasons) for c in block.to_dict("records")]
     position = 6 + DIMENSIONS.index(d) if d in DIMENSIONS else None
-    notes = ["Relative time is the time over that of S-subGD.", *_engine(simulation)]
+    notes = ["Relative time is the time over that of S-subGD.", *qr_solvers(cells)]
     title = f"Simulation Results: d = {d}"
     notes = _notes(reasons, tau, *notes)
     return _results(title, "Method", list(MEASURES), rows, position, cells, notes)
@@ -209,7 +213,3 @@ def _notes(reasons: list[str], tau: float, *more: str) -> list[str]:
         *more,
         *(f"({index}) {reason.rstrip('.')}." for index, reason in enumerate(reasons, 1)),
     ]
-
-
-def _engine(cells: pd.DataFrame) -> list[str]:
-    return [f"QR engine: {engine}." for engine in qr_engines(cells)]

@@ -75,8 +75,11 @@ def number(record: Record, quantity: str, form: str) -> Cell:
     """A record's value with a true minus sign, or NA."""
     if pd.isna(record[quantity]):
         return "NA"
-    text = format(record[quantity], form).replace("-", "\N{MINUS SIGN}")
-    return Number(text, quantity, record)
+    return Number(signed(record[quantity], form), quantity, record)
+
+
+def signed(value: float, form: str = ".3f") -> str:
+    return "NA" if pd.isna(value) else format(value, form).replace("-", "\N{MINUS SIGN}")
 
 
 def interval(record: Record) -> Cell:

@@ -1,7 +1,7 @@
 """Figures 3-8: the premiums over the years and over the step exponent."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +12,16 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ssubgd_paper.exhibits.canvas import canvas, printable, save_figures
+from ssubgd_paper.exhibits.canvas import canvas, printable, save_figures, share_scale, year_axis
 from ssubgd_paper.exhibits.estimates import (
     Record,
     WageStudy,
     marked_label,
+    middle_year,
     read_estimates,
-    sample_warnings,
 )
 
-_LINES: dict[str, dict[str, Any]] = {
+LINES: dict[str, dict[str, Any]] = {
     "male": {"color": "#1f4fd1", "ls": "-", "marker": "o", "label": "Male"},
     "female": {"color": "#d62020", "ls": "-.", "marker": "^", "label": "Female"},
     "difference": {"color": "black", "marker": "o", "label": "Female \N{MINUS SIGN} male"},
@@ -41,24 +41,29 @@ def write_wage_figures(
     pdf: list[Path],
     png: list[Path],
     weighted: bool,
+    manifest: Path | None = None,
 ) -> None:
-    study = WageStudy.read(summary, premiums, weighted)
+    study = WageStudy.read(summary, premiums, weighted, manifest)
     save_figures(wage_figures(study, read_estimates(sensitivity)), pdf, png)
 
 
 def wage_figures(
-    study: WageStudy, sensitivity: pd.DataFrame, paper: WageStudy | None = None
+    study: WageStudy,
+    sensitivity: pd.DataFrame,
+    paper: WageStudy | None = None,
+    numbers: Iterable[int] = range(3, 9),
 ) -> Iterator[Figure]:
     """Figures 3 to 8. With `paper`, they also show its values and any planted truth."""
-    for first, grouping in [(3, "five_year"), (5, "single_year")]:
-        subtitle = study.subtitle(grouping)
-        title = f"Figure {first}. College Wage Premium: {subtitle}"
-        yield _over_years(title, study, grouping, _LEVELS, paper)
-        title = f"Figure {first + 1}. Female-Male College Premium Difference: {subtitle}"
-        yield _over_years(title, study, grouping, _DIFFERENCE, paper)
-    title = "Sensitivity Analysis: Female-Male College Premium"
-    yield _over_exponents(f"Figure 7. {title}", study, sensitivity, _LEVELS, paper)
-    yield _over_exponents(f"Figure 8. {title} Differences", study, sensitivity, _DIFFERENCE, paper)
+    for number in numbers:
+        premiums = _LEVELS if number % 2 else _DIFFERENCE
+        subject = "College Wage Premium" if number % 2 else "Female-Male College Premium Difference"
+        if number >= 7:
+            title = f"Figure {number}. Sensitivity Analysis: {subject}"
+            yield _over_exponents(title, study, sensitivity, premiums, paper)
+        else:
+            grouping = "five_year" if number < 5 else "single_year"
+            title = f"Figure {number}. {subject}: {study.subtitle(grouping)}"
+            yield _over_years(title, study, grouping, premiums, paper)
 
 
 def _over_years(
@@ -68,33 +73,56 @@ def _over_years(
     if not samples:
         notes = "No single-year samples are configured."
         return canvas(title, 0, 1, notes=notes, synthetic=study.synthetic)[0]
-    labels = [textwrap.fill(printable(marked_label(sample)), 24) for sample in samples]
-    lines = [line for label in labels for line in label.splitlines()]
-    columns = 3 if len(lines) <= 11 else 2 if len(lines) <= 20 else 1
-    crowded = len(labels) * max(map(len, lines)) > 100 / columns
-    upright = crowded and len(lines) > len(labels)
+    if len(samples) == 1:
+        return _over_quantiles(title, study, samples[0], premiums, paper)
+    samples = sorted(samples, key=middle_year)
+    pooled = " A sample that pools years is drawn at their middle."
     figure, axes = canvas(
         title,
         len(study.quantiles),
-        columns,
+        3,
         legend=_legend(study, premiums, paper),
-        notes=_notes(study, premiums),
-        warnings=sample_warnings(samples),
+        notes=f"{_notes(study, premiums)} Samples: {', '.join(map(marked_label, samples))}."
+        + (pooled if any(" " in sample["years"] for sample in samples) else ""),
+        warnings=study.warnings(samples),
         synthetic=study.synthetic,
-        panel_height=1.9 + 0.05 * crowded * max(0, max(map(len, lines)) - 6),
+        panel_height=1.9,
     )
-    ours = _side_by_side([study.fits(sample) for sample in samples])
-    published = _side_by_side([_published(paper, sample) for sample in samples])
+    ours = pd.concat(study.fits(sample).assign(x=middle_year(sample)) for sample in samples)
+    published = pd.concat(_published(paper, s).assign(x=middle_year(s)) for s in samples)
     for panel, tau in zip(axes, study.quantiles, strict=True):
         at_tau = ours[ours["tau"] == tau]
         _draw(panel, at_tau, premiums)
         if paper is not None:
             _overlay(panel, published[published["tau"] == tau], at_tau, premiums)
         panel.set_title(f"τ = {tau:g}")
-        slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-        panel.set_xticks(range(len(labels)), labels, **({"rotation": 90} if upright else slant))
-        panel.set_xlim(-0.4, len(labels) - 0.6)
-    _share_scale(axes, columns, premiums)
+    year_axis(axes, list(map(middle_year, samples)), most_ticks=6)
+    share_scale(axes, _axis_label(premiums))
+    return figure
+
+
+def _over_quantiles(
+    title: str, study: WageStudy, sample: Record, premiums: list[str], paper: WageStudy | None
+) -> Figure:
+    """One sample makes no time series, so a single panel runs over its quantiles."""
+    label = textwrap.fill(printable(marked_label(sample)), 80)
+    figure, (panel,) = canvas(
+        title,
+        1,
+        1,
+        legend=_legend(study, premiums, paper),
+        notes=_notes(study, premiums),
+        warnings=study.warnings([sample]),
+        synthetic=study.synthetic,
+        title_lines=1 + label.count("\n"),
+        x_label="Quantile τ",
+    )
+    fits, published = study.fits(sample).sort_values("tau"), _published(paper, sample)
+    _draw(panel, fits.assign(x=fits["tau"]), premiums)
+    if paper is not None:
+        _overlay(panel, published.assign(x=published["tau"]), fits.assign(x=fits["tau"]), premiums)
+    panel.set(title=label, xlim=(0, 1))
+    share_scale([panel], _axis_label(premiums))
     return figure
 
 
@@ -110,29 +138,27 @@ def _over_exponents(
     grid = (
         f"{len(exponents)} values of the step exponent a in [{exponents[0]:g}, {exponents[-1]:g}]"
     )
+    titles = [textwrap.fill(printable(marked_label(sample)), 36) for sample in samples]
     figure, axes = canvas(
         title,
         len(samples),
         2,
         legend=_legend(study, premiums, paper, planted=False),
         notes=f"{_notes(study, premiums)} Estimated at τ = {tau:g} for {grid}.",
-        warnings=sample_warnings(samples),
+        warnings=study.warnings(samples),
         synthetic=study.synthetic,
+        title_lines=1 + max(text.count("\n") for text in titles),
+        x_label="a",
     )
-    for panel, sample in zip(axes, samples, strict=True):
+    for panel, sample, text in zip(axes, samples, titles, strict=True):
         fits = sensitivity[sensitivity["sample"] == sample["sample"]].sort_values("a")
         _draw(panel, fits.assign(x=fits["a"]), premiums)
         if paper is not None:
             published = _published(paper, sample).assign(x=0.501)
             _overlay(panel, published[published["tau"] == tau], None, premiums)
-        panel.set_title(textwrap.fill(printable(marked_label(sample)), 36))
-        panel.set_xlabel("a")
-    _share_scale(axes, 2, premiums)
+        panel.set_title(text)
+    share_scale(axes, _axis_label(premiums))
     return figure
-
-
-def _side_by_side(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat([frame.assign(x=x) for x, frame in enumerate(frames)])
 
 
 def _published(paper: WageStudy | None, sample: Record) -> pd.DataFrame:
@@ -146,7 +172,7 @@ def _published(paper: WageStudy | None, sample: Record) -> pd.DataFrame:
 def _draw(panel: Axes, fits: pd.DataFrame, premiums: list[str]) -> None:
     for premium in premiums:
         line = fits[fits["premium"] == premium]
-        panel.plot(line["x"], line["estimate"], **_LINES[premium], **_OURS)
+        panel.plot(line["x"], line["estimate"], **LINES[premium], **_OURS)
         if premium != "difference":
             continue
         panel.axhline(0, color="0.3", linewidth=0.8, linestyle=":")
@@ -160,7 +186,7 @@ def _overlay(
     panel: Axes, published: pd.DataFrame, ours: pd.DataFrame | None, premiums: list[str]
 ) -> None:
     for premium in premiums:
-        colour = _LINES[premium]["color"]
+        colour = LINES[premium]["color"]
         points = published[published["premium"] == premium]
         panel.plot(points["x"], points["estimate"], color=colour, mew=0.8, **_PUBLISHED)
         if premium == "difference":
@@ -170,22 +196,14 @@ def _overlay(
             panel.plot(truth["x"], truth["planted"], color=colour, mew=0.8, **_PLANTED)
 
 
-def _share_scale(axes: Sequence[Axes], columns: int, premiums: list[str]) -> None:
-    low = min(panel.dataLim.ymin for panel in axes)
-    high = max(panel.dataLim.ymax for panel in axes)
-    if low > high:  # no premium could be estimated
-        low, high = 0, 1
-    margin = max(0.07 * (high - low), 0.001)
-    for index, panel in enumerate(axes):
-        panel.set_ylim(low - margin, high + margin)
-        if index % columns == 0:
-            panel.set_ylabel("Difference" if premiums == _DIFFERENCE else "Premium")
+def _axis_label(premiums: list[str]) -> str:
+    return "Difference" if premiums == _DIFFERENCE else "Premium"
 
 
 def _legend(
     study: WageStudy, premiums: list[str], paper: WageStudy | None, planted: bool = True
 ) -> list[Artist]:
-    entries: list[Artist] = [Line2D([], [], **_LINES[name], **_OURS) for name in premiums]
+    entries: list[Artist] = [Line2D([], [], **LINES[name], **_OURS) for name in premiums]
     if premiums == _DIFFERENCE:
         entries.append(Patch(color=_BAND, label=f"Pointwise {study.level} interval"))
     if paper is not None:
@@ -200,4 +218,4 @@ def _notes(study: WageStudy, premiums: list[str]) -> str:
         meaning = "Above zero, the female premium exceeds the male one (β₃, in log weekly wage)."
     else:
         meaning = "The male premium is β₂ and the female premium β₂ + β₃, in log weekly wage."
-    return f"Notes. {meaning}" + (" Workers are weighted by PERWT." if study.weighted else "")
+    return f"Notes. {meaning}" + (" Workers carry their person weights." if study.weighted else "")

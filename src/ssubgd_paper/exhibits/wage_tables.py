@@ -11,7 +11,6 @@ from ssubgd_paper.exhibits.estimates import (
     Record,
     WageStudy,
     marked_label,
-    sample_warnings,
 )
 from ssubgd_paper.exhibits.latex import write_tables
 from ssubgd_paper.exhibits.table import Cell, Number, Row, Table, interval, number
@@ -26,9 +25,14 @@ _NO_SAMPLES = Row(["No single-year samples are configured."])
 
 
 def write_wage_tables(
-    summary: Path, premiums: Path, csv: list[Path], tex: list[Path], weighted: bool
+    summary: Path,
+    premiums: Path,
+    csv: list[Path],
+    tex: list[Path],
+    weighted: bool,
+    manifest: Path | None = None,
 ) -> None:
-    write_tables(wage_tables(WageStudy.read(summary, premiums, weighted)), csv, tex)
+    write_tables(wage_tables(WageStudy.read(summary, premiums, weighted, manifest)), csv, tex)
 
 
 def wage_tables(study: WageStudy) -> list[Table]:
@@ -65,6 +69,12 @@ def in_minutes(table: Table) -> Table:
     return replace(table, header=[*table.header[:-1], "Time (min.)"], rows=rows)
 
 
+def _warning(study: WageStudy, sample: Record) -> Record:
+    return {
+        "warning": " ".join(filter(None, [sample["warning"], study.doubts(sample), *study.caveats]))
+    }
+
+
 def _summary(study: WageStudy, position: int, title: str, grouping: str) -> Table:
     samples = study.samples(grouping)
     rows = [
@@ -79,16 +89,16 @@ def _summary(study: WageStudy, position: int, title: str, grouping: str) -> Tabl
     ]
     notes = ["Educ is 1 for college-educated workers."]
     if study.weighted:
-        notes.append("Shares are weighted by PERWT; the sample size counts persons.")
+        notes.append("Shares use the person weights; the sample size counts persons.")
     columns = ["data", "sample", "years", "n", *_SHARES, "warning"]
     return Table(
         title,
         ["Year", "Sample Size", *_SHARES.values()],
         rows or [_NO_SAMPLES],
         position,
-        pd.DataFrame(samples, columns=columns),
+        pd.DataFrame([s | _warning(study, s) for s in samples], columns=columns),
         notes if rows else [],
-        sample_warnings(samples),
+        study.warnings(samples) if rows else [],
         study.synthetic,
         user_labels=True,
     )
@@ -99,11 +109,12 @@ def _premiums(
 ) -> Table:
     samples = study.samples(grouping)
     by_sample = [study.fits(sample).to_dict("records") for sample in samples]
+    warnings = [_warning(study, sample) for sample in samples]
     rows: list[Row] = []
     values: list[Record] = []
     for tau in quantiles if samples else []:
         rows.append(Row([f"τ = {tau:g}"], heading=True))
-        for sample, fits in zip(samples, by_sample, strict=True):
+        for sample, fits, warning in zip(samples, by_sample, warnings, strict=True):
             at_tau = {fit["premium"]: fit for fit in fits if fit["tau"] == tau}
             ordered = [at_tau[premium] for premium in PREMIUMS]
             estimates = [number(fit, "estimate", ".4f") for fit in ordered]
@@ -111,13 +122,13 @@ def _premiums(
             time = number(ordered[0], "seconds", f".{decimals}f")
             rows.append(Row([marked_label(sample), *estimates, time]))
             rows.append(Row(["", *map(interval, ordered), ""]))
-            values += [fit | {"warning": sample["warning"]} for fit in ordered]
+            values += [fit | warning for fit in ordered]
     notes = [
         f"S-subGD estimates with {study.level} random-scaling intervals.",
         "The male premium is β₂, the coefficient on Educ; the difference is β₃, the coefficient",
         "on Female \N{MULTIPLICATION SIGN} Educ; the female premium is their sum.",
         "Time is the quantile's warm start plus its share of the one pass that fits all quantiles.",
-        *(["Workers are weighted by PERWT."] if study.weighted else []),
+        *(["Workers carry their person weights."] if study.weighted else []),
     ]
     columns = ["data", "tau", "sample", "premium", "estimate", "conf_low", "conf_high"]
     nothing = Row(["The preceding tables hold every quantile."]) if samples else _NO_SAMPLES
@@ -128,7 +139,7 @@ def _premiums(
         position,
         pd.DataFrame(values, columns=[*columns, "level", "seconds", "warning"]),
         notes if rows else [],
-        sample_warnings(samples) if rows else [],
+        study.warnings(samples) if rows else [],
         study.synthetic,
         align="c",
         user_labels=True,

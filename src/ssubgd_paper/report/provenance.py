@@ -5,6 +5,7 @@ import os
 import platform
 import shutil
 import subprocess
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path, PureWindowsPath
@@ -35,14 +36,22 @@ def write_provenance(
     published: list[Path],
     provenance: Path,
     settings: dict[str, Any],
+    pums: Sequence[Path] = (),
 ) -> None:
-    """`manifest` holds the cleaning step's manifest, or nothing when no data were read."""
+    """`manifest` holds the cleaning step's manifest, or nothing when no data were read.
+
+    `pums` holds the new years' manifest and then their estimates, or nothing.
+    """
+    new_years = (
+        {"inputs": _inputs(pums[0], []), "estimates": _checksums(pums[1:])} if pums else None
+    )
     record = {
         "format_version": PROVENANCE_VERSION,
         "written": datetime.now(UTC).isoformat(timespec="seconds"),
         "inputs": _inputs(manifest[0], settings["extract"]) if manifest else None,
         "published": _checksums(published),
         "estimates": _checksums(estimates),
+        "pums": new_years,
         "settings": shareable(settings),
         "seeds": {"seed": settings["seed"], "derivation": _SEEDS},
         "code": code_version(Path(__file__).parents[3]),
@@ -65,15 +74,23 @@ def _inputs(manifest: Path, extract: list[str]) -> dict[str, Any]:
 
 
 def shareable(settings: dict[str, Any]) -> dict[str, Any]:
-    """The settings without the user's folders, or any password in the API's address."""
-    address = urlsplit(settings["ipums_api"]["base_url"])
-    base_url = f"{address.scheme}://{address.netloc.rpartition('@')[2]}"
+    """The settings without the user's folders, or any password in a server's address."""
+    servers = {
+        name: settings[name] | {"base_url": _server(settings[name]["base_url"])}
+        for name in ("ipums_api", "pums")
+        if "base_url" in settings.get(name, {})
+    }
     # A Windows path splits at both kinds of slash.
-    return settings | {
+    files = {
         "extract": [PureWindowsPath(path).name for path in settings["extract"]],
         "prices": settings["prices"] and PureWindowsPath(settings["prices"]).name,
-        "ipums_api": settings["ipums_api"] | {"base_url": base_url},
     }
+    return settings | servers | files
+
+
+def _server(url: str) -> str:
+    address = urlsplit(url)
+    return f"{address.scheme}://{address.netloc.rpartition('@')[2]}"
 
 
 def code_version(root: Path) -> dict[str, Any]:
@@ -89,7 +106,7 @@ def code_version(root: Path) -> dict[str, Any]:
     return {"version": metadata.version("ssubgd"), "commit": commit, "modified": modified}
 
 
-def _checksums(paths: list[Path]) -> dict[str, str]:
+def _checksums(paths: Sequence[Path]) -> dict[str, str]:
     return {path.name: describe_file(path)["sha256"] for path in paths}
 
 

@@ -8,7 +8,8 @@ import pytest
 from study import fake_run
 
 from ssubgd import InputError
-from ssubgd_paper.exhibits.estimates import WageStudy, read_estimates
+from ssubgd_paper.estimates_format import as_text, as_typed
+from ssubgd_paper.exhibits.estimates import WageStudy, read_estimates, said_once
 from ssubgd_paper.exhibits.latex import to_latex
 from ssubgd_paper.exhibits.simulation_tables import write_simulation_tables
 from ssubgd_paper.exhibits.table import text_of
@@ -18,8 +19,7 @@ WAGE, SIMULATION = [4, 5, *range(12, 19)], [1, 2, 3, *range(6, 12)]
 
 
 def write_all(folder, frames):
-    for name, frame in frames.items():
-        frame.to_csv(folder / f"{name}.csv", index=False)
+    fake_run.write_study(folder, frames)
 
     def outputs(numbers):
         return ([folder / f"table_{n:02}.{end}" for n in numbers] for end in ("csv", "tex"))
@@ -35,6 +35,7 @@ def write_all(folder, frames):
 def stand_in(tmp_path_factory):
     frames = fake_run.estimates("synthetic")
     cells = frames["simulation"]
+    cells["engine"] = cells["engine"].replace("R quantreg 5.94", "Python exact solver")
     cells.loc[cells["coverage"].eq(0.926), ["failures", "reason"]] = 2, "R: singular_design & 5%"
     return write_all(tmp_path_factory.mktemp("stand in"), frames)
 
@@ -88,9 +89,10 @@ def test_simulation_cells_show_counts_errors_gaps_and_the_engine(stand_in):
     assert r"QR (1) & 8.10 & 103.80 & 0.926 (0.008) & 0.0141 & 1,000 & 2 & 3 \\" in text
     assert r"CONQUER-plugin (2) & NA & NA & NA & NA & 0 & 0 & 0 \\" in text
     assert r"(1) R: singular\_design \& 5\%. (2) over the budget of 2 GB." in text
-    assert "QR engine: R quantreg 5.94" in text
+    assert "QR: coverage and length from Python exact solver; times from R quantreg 5.94." in text
     assert r"500 & \multicolumn{6}{c}{not run}" in (stand_in / "table_03.tex").read_text()
-    assert "& 0.97 & 0.84 & 6" in (stand_in / "table_02.tex").read_text()
+    powers = (stand_in / "table_02.tex").read_text()
+    assert "& 0.97 & 0.84 & 6" in powers and "& too few & too few & 2" in powers
 
 
 @pytest.mark.parametrize("quantiles", [[0.3], [0.1, 0.4, 0.5, 0.9]])
@@ -107,6 +109,20 @@ def test_labels_and_warnings_survive_in_the_csv(awkward):
         table = read_estimates(awkward / name)
         assert list(table["sample"].unique()) == fake_run.AWKWARD
         assert table["warning"][0] == fake_run.WARNING
+        assert ",'=1+007," in (awkward / name).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("label", ["=1+1", "+1", "-x", "@a", "\tb", "'=c", "''+", "'d", "007"])
+def test_no_label_reaches_a_spreadsheet_as_a_formula(label):
+    assert as_text(label)[0] not in "=+-@\t" and as_typed(as_text(label)) == label
+
+
+def test_warnings_that_differ_only_in_their_numbers_are_said_once():
+    few = [("a", "9,500 rows, 26 columns."), ("b", ""), ("c", "12,000 rows, 26 columns.")]
+    assert said_once([*few, ("d", "One sex.")]) == [
+        "a, c: 9,500 to 12,000 rows, 26 columns.",
+        "d: One sex.",
+    ]
 
 
 def test_each_table_compiles_alone_on_one_page(tool, stand_in):

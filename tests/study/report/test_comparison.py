@@ -15,9 +15,7 @@ def change(frames, name, query, **values):
 
 
 def wage_frames(data="ipums"):
-    frames = fake_run.estimates(data)
-    del frames["simulation"], frames["growth"]
-    return frames
+    return fake_run.wages(fake_run.estimates(data))
 
 
 def first_cell_only(replications=1000):
@@ -42,7 +40,8 @@ def test_a_faithful_replication_has_a_verdict_for_every_printed_number_and_no_di
     judged = verdicts.query("quantity in ['critical_value', 'n', 'educ', 'estimate']")
     assert set(judged["verdict"]) == {"reproduced"}
     assert reasons(verdicts, "Table 6", "coverage") == {"within the tolerance"}
-    assert set(verdicts.query("quantity == 'seconds'")["verdict"]) == {"not checked"}
+    assert set(verdicts.query("quantity == 'seconds'")["status"]) == {"not comparable"}
+    assert set(verdicts.query("quantity == 'conf_low'")["verdict"]) == {"reproduced"}
     assert (verdicts.query("verdict == 'reproduced'")["derivation"] != "").all()
 
 
@@ -52,7 +51,7 @@ def test_each_corrupted_number_and_no_other_turns_to_differs():
     change(frames, "summary", "sample == '2005'", n=931_534)
     change(frames, "summary", "sample == '2010'", female=0.4506, educ=0.6774)
     change(frames, "simulation", FIRST_CELL, coverage=0.88, ci_length=0.0224)
-    change(frames, "simulation", "method == 'QR'", relative_time=4.0)
+    change(frames, "simulation", "method == 'QR'", cpu_seconds=0.006)
     assert found(compare(frames), "differs") == {
         ("Table 5", "1990 tau=0.5 male", "estimate"),
         ("Table 13", "1990 tau=0.5 male", "estimate"),
@@ -74,24 +73,61 @@ def test_few_replications_cannot_confirm_but_can_refute():
         assert (row["verdict"], row["reason"]) == ("not checked", "too few replications")
 
 
-def test_a_misprint_differs_and_names_its_cause():
-    frames = fake_run.restrict(fake_run.estimates(), "d >= 320")
+@pytest.mark.parametrize(("ours", "cause"), [(0.0021, "length-d320"), (0.0042, "")])
+def test_a_fault_of_the_authors_explains_only_a_length_of_ours_that_it_predicts(ours, cause):
+    frames = fake_run.restrict(fake_run.estimates("synthetic"), "d >= 320")
     cell = "n == 10000000 and method == 'S-subGD' and d == "
-    change(frames, "simulation", cell + "320", ci_length=0.0021)
+    change(frames, "simulation", cell + "320", ci_length=ours)
     measured = {"replications": 1, "status": "ok", "coverage": 1.0, "ci_length": 0.0024}
     change(frames, "simulation", cell + "500", **measured)
+    change(frames, "simulation", cell + "750", **measured | {"ci_length": 0.5})
     differing = compare(frames).query("verdict == 'differs'")
     assert list(zip(differing["exhibit"], differing["known_difference"], strict=True)) == [
-        ("Table 3", "length-d320"),
+        ("Table 3", cause),
         ("Table 3", "length-large-d"),
-        ("Table 11", "length-d320"),
+        ("Table 3", ""),
+        ("Table 11", cause),
     ]
+
+
+def test_a_small_error_that_a_methods_cells_share_is_seen_only_over_all_of_them():
+    frames = fake_run.restrict(fake_run.estimates("synthetic", replications=250), "d <= 160")
+    cells = frames["simulation"]
+    cells.loc[cells["method"] == "S-subGD", "ci_length"] *= 1.05
+    cells.loc[cells["method"] == "QR", "coverage"] -= 0.024
+    differing = compare(frames).query("verdict == 'differs'")
+    assert differing["reason"].str.startswith("together").all()
+    methods = differing["cell"].str.split().str[0]
+    assert set(zip(methods, differing["quantity"], strict=True)) == {
+        ("S-subGD", "ci_length"),
+        ("QR", "coverage"),
+    }
+
+
+@pytest.mark.parametrize(
+    ("method", "changes", "expected"),
+    [
+        ("QR", {"seconds": 9.0, "relative_time": 900}, ("reproduced", "")),  # a busy machine
+        ("QR", {"cpu_seconds": 0.91 / 20 * 3}, ("inconclusive", "")),
+        ("QR", {"cpu_seconds": 0.91}, ("differs", "faster-ssubgd")),
+        ("QR", {"cpu_seconds": 9.1}, ("differs", "")),
+        ("QR", {"cpu_seconds": 0.001}, ("differs", "")),
+        ("QR", {"cpu_seconds": float("nan")}, ("inconclusive", "")),
+        ("CONQUER-plugin", {"cpu_seconds": 0.04}, ("differs", "faster-rival")),
+    ],
+)
+def test_times_are_judged_by_processor_time_and_explained_cell_by_cell(method, changes, expected):
+    frames = fake_run.restrict(first_cell_only(), "sample == '1980'")
+    change(frames, "simulation", f"method == '{method}'", **changes)
+    cell = f"cell == '{method} n=100000 d=10' and quantity == 'relative_time'"
+    (row,) = compare(frames).query(cell).itertuples()
+    assert (row.status, row.known_difference) == expected
 
 
 def test_the_stand_in_reproduces_nothing_even_with_the_papers_own_numbers():
     verdicts = compare(wage_frames("synthetic"))
-    wage = verdicts[verdicts["data"] == "synthetic"]
-    assert len(wage) == 60 + 114 * 10
+    wage = verdicts[verdicts["data"].eq("synthetic") & verdicts["quantity"].ne("seconds")]
+    assert len(wage) == 60 + 114 * 9
     assert set(wage["verdict"] + ": " + wage["reason"]) == {"not checked: needs the IPUMS extract"}
     assert wage.query("quantity == 'estimate'")["planted"].notna().all()
 
@@ -131,16 +167,27 @@ def test_samples_are_matched_by_their_years_and_need_the_papers_rows():
     assert reason["2000 tau=0.5 male"].startswith("other rows")
 
 
+def test_a_census_file_of_one_of_the_papers_years_is_compared_though_the_rest_is_synthetic():
+    verdicts = compare(wage_frames("synthetic"), pums=fake_run.new_year(2015))
+    judged = verdicts.query("verdict != 'not checked' and data != ''")
+    assert set(judged["cell"].str[:4] + judged["data"] + judged["verdict"]) == {
+        "2015pumsreproduced"
+    }
+    assert (judged["quantity"] == "estimate").sum() == 27
+
+
 def test_a_simulation_is_compared_only_where_it_ran_as_in_the_paper():
     frames = first_cell_only()
-    change(frames, "simulation", "method == 'QR'", engine="Python exact solver")
-    change(frames, "simulation", "method == 'CONQUER-plugin'", failures=50, timings=1, seconds=0.1)
+    change(frames, "simulation", "method == 'QR'", timing_engine="Python exact solver")
+    change(
+        frames, "simulation", "method == 'CONQUER-plugin'", failures=50, timings=1, cpu_seconds=0.9
+    )
     verdicts = compare(frames, settings(simulation={"sgd_bootstrap": "matched"}))
     reason = verdicts.query("exhibit == 'Table 6'").set_index(["cell", "quantity"])["reason"]
     assert reason["QR n=100000 d=10", "coverage"] == "within the tolerance"
     assert reason["QR n=100000 d=10", "relative_time"] == "QR was not timed on quantreg"
     assert reason["CONQUER-plugin n=100000 d=10", "coverage"] == "too many replications failed"
-    assert reason["CONQUER-plugin n=100000 d=10", "relative_time"] == "too few timed runs"
+    assert reason["CONQUER-plugin n=100000 d=10", "relative_time"] == "too close to call"
     assert reason["SGD-bootstrap n=100000 d=10", "coverage"].endswith("simulation.sgd_bootstrap")
     assert reason["S-subGD n=100000 d=10", "coverage"] == "within the tolerance"
     assert reason["S-subGD n=1000000 d=10", "coverage"] == "not run"

@@ -3,15 +3,10 @@
 import numpy as np
 import pytest
 from scipy import stats
+from study.fake_run import random_scaling_lengths
 
 from ssubgd_paper.exhibits.simulation_figures import wilson
 from ssubgd_paper.report import tolerances
-
-
-def random_scaling_lengths(rng, shape):
-    """The root of the integrated squared Brownian bridge, by its Karhunen-Loève series."""
-    weights = 1 / (np.pi * np.arange(1, 21)) ** 2
-    return np.sqrt(rng.standard_normal((*shape, 20)) ** 2 @ weights + 1 / 6 - weights.sum())
 
 
 @pytest.mark.parametrize(("published", "count"), [(0.945, 1000), (0.986, 200), (0.91, 12)])
@@ -32,6 +27,7 @@ def test_coverage_range_ends_where_fishers_test_rejects(published, count):
 def test_length_variation_is_that_of_the_limit_law():
     lengths = random_scaling_lengths(np.random.default_rng(0), (100_000,))
     assert lengths.std() / lengths.mean() == pytest.approx(tolerances.LENGTH_VARIATION, abs=0.008)
+    assert 0.38 < np.log(lengths).std() < tolerances.LOG_LENGTH_SD
 
 
 @pytest.mark.parametrize("count", [1, 5, 200])
@@ -41,30 +37,39 @@ def test_true_lengths_rarely_differ_however_few_the_replications(count):
     alarms = 0
     for _ in range(1000):
         ours, published = rng.choice(pool, count), round(rng.choice(pool, 1000).mean(), 4)
-        variation = ours.std(ddof=1) / ours.mean() if count > 1 else np.nan
-        tolerance = tolerances.mean_length(published, variation, count, True, 0.05)
+        tolerance = tolerances.mean_length(published, tolerances.ROUNDING, 0.41, count, 0.05)
         alarms += not tolerance.admits(ours.mean())
     assert 20 <= alarms <= 75
 
 
-def test_row_order_tolerance_has_its_level_for_estimates_and_for_bounds():
-    rng = np.random.default_rng(1)
-    # Per trial: the paper's run, ours, and ten refits.
-    estimates = 0.4 + rng.normal(0, 0.002, (1500, 12))
-    halves = 0.02 * random_scaling_lengths(rng, estimates.shape)
-    alarms = np.zeros(2)
-    for estimate, half in zip(estimates, halves, strict=True):
-        floor = tolerances.LENGTH_VARIATION * half[2:].mean()
-        for kind, (values, least) in enumerate([(estimate, 0), (estimate + half, floor)]):
-            tolerance = tolerances.row_order(round(values[0], 4), values[2:], least, 0.05)
-            alarms[kind] += not tolerance.admits(values[1])
-    assert 0.03 < alarms[0] / 1500 < 0.065
-    assert 0.02 < alarms[1] / 1500 < 0.065
+def test_the_pooled_checks_have_their_level():
+    rng, counts, alarms = np.random.default_rng(1), np.array([50, 250, 250, 1000]), np.zeros(2)
+    rates = np.array([0.91, 0.95, 0.95, 0.985])
+    errors = [tolerances.length_error(0.41, count) for count in counts]
+    for _ in range(1000):
+        ours, theirs = rng.binomial(counts, rates) / counts, rng.binomial(1000, rates) / 1000
+        checks = [
+            tolerances.pooled_coverage(ours, theirs, counts, 0.05),
+            tolerances.pooled_length(rng.normal(1, errors), errors, 0.05),
+        ]
+        alarms += [not tolerance.admits(value) for value, tolerance in checks]
+    assert ((alarms >= 25) & (alarms <= 70)).all()
 
 
-def test_one_replication_says_nothing_of_a_length_whose_spread_is_unknown():
-    tolerance = tolerances.mean_length(0.0155, np.nan, 1, False, 0.001)
-    assert tolerance.admits(1.0) and not tolerance.sharp
+def test_a_premiums_tolerance_has_its_level():
+    # In each trial: the paper's run, ours, and ten refits.
+    trials = 0.4 + np.random.default_rng(1).normal(0, 0.002, (1500, 12))
+    passed = [
+        tolerances.premium(runs[0], 0, runs[2:].std(ddof=1), 9, 0.05).admits(runs[1])
+        for runs in trials
+    ]
+    assert np.mean(passed) == pytest.approx(0.95, abs=0.015)
+
+
+def test_a_stored_value_replaces_the_print_only_if_it_rounds_to_it():
+    assert tolerances.unrounded(0.0204, 0.020424) == (0.020424, 0)
+    assert tolerances.unrounded(0.0011, 0.002129) == (0.0011, 0.00005)
+    assert tolerances.unrounded(0.0172, np.nan) == (0.0172, 0.00005)
 
 
 @pytest.mark.parametrize(("hits", "count"), [(5, 5), (0, 3), (948, 1000)])
