@@ -2,6 +2,7 @@
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numba import int32, int64, uint8
 from numpy.typing import NDArray
 
@@ -51,12 +52,17 @@ def keys(name: str, ids: pa.Array) -> Ints:
     """`id_keys` for a column without nulls. The text "12" is the id 12, but "012" is another."""
     if pa.types.is_dictionary(ids.type):
         return np.asarray(keys(name, ids.dictionary)[ids.indices.to_numpy()])
+    if pa.types.is_timestamp(ids.type):  # as a text file has them, whatever their unit
+        ids = pc.replace_substring_regex(ids.cast(pa.string()), r"\.0+\b|(\.\d*[1-9])0+", r"\1")
+        ids = pc.replace_substring(ids, " 00:00:00", "")
     if not (pa.types.is_string(ids.type) or pa.types.is_large_string(ids.type)):
         return id_keys(name, ids.to_numpy(zero_copy_only=False))
     ids = ids.cast(pa.large_string())
     _, ends, text = ids.buffers()
     found = np.empty(len(ids), dtype=np.int64)
-    _text_keys(np.frombuffer(text, np.uint8), np.frombuffer(ends, np.int64)[ids.offset :], found)
+    _text_keys(
+        np.frombuffer(text or b"", np.uint8), np.frombuffer(ends, np.int64)[ids.offset :], found
+    )
     return found
 
 

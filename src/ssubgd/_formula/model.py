@@ -187,11 +187,10 @@ class Model:
         used = variables(factors)
         saved = self.saved.get("orders", {}) if self.saved else {}
         orders = {name: saved[name] for name in used if name in saved}
-        only_ids = [name for name in dict.fromkeys(ids) if name not in used]
+        only_ids = [name for name in ids if fold(name) not in map(fold, used)]
+        columns = list(dict.fromkeys([*used, *ids]))
         whole = not all(factor.expression.is_elementwise for factor in factors)
-        return Wanted(
-            [*used, *only_ids], self.parsed.labels, text | set(orders), only_ids, whole, orders
-        )
+        return Wanted(columns, self.parsed.labels, text | set(orders), only_ids, whole, orders)
 
 
 def variables(factors: list[Factor]) -> list[str]:

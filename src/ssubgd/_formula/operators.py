@@ -22,6 +22,7 @@ Doubts = dict[str, bool]
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d?-\d\d?([ T]\d.*)?")
 _LOCAL_DATE = re.compile(r"\d\d?[/.-]\d\d?[/.-]\d{2,4}\b.*")
+_PERIOD = re.compile(r"\d{4}(-\d\d|Q\d)")  # whose alphabetical order is that of time
 _TRUTHS = {"true": 1.0, "false": 0.0}
 
 
@@ -102,7 +103,8 @@ def compare(name: str, left: Any, right: Any, label: str, doubts: Doubts) -> Any
         first, second = _alike(left, right, is_ordering)
     else:
         second, first = _alike(right, left, is_ordering)
-    if is_ordering and _is_text(first) and _is_text(second):
+    is_period = isinstance(right, str) and _PERIOD.fullmatch(right)
+    if is_ordering and _is_text(first) and _is_text(second) and not is_period:
         doubts[
             f"{label} is text, and was compared in alphabetical order. If its values have another "
             f"order, list those that count, as in {label} in ['a', 'b']."

@@ -122,7 +122,8 @@ class _Rewriter(ast.NodeTransformer):
             values = ast.Name("_values", ast.Load())
             whole = Expression(key, ast.Call(node.func, [values, *node.args[1:]], node.keywords))
             if whole.variables:
-                raise InputError(f"Only the first argument of {key} may use a column.")
+                remedy = advice.for_absent_column(whole.variables[0]) or ""
+                raise InputError(f"Only the first argument of {key} may use a column. {remedy}")
             argument = Expression(f"the argument of {key}", node.args[0])
             self._formula.stateful[key] = StatefulCall(key, function, whole, argument)
         return node

@@ -13,6 +13,7 @@ from ssubgd._formula.expressions import TransformStates
 from ssubgd._formula.levels import Level
 from ssubgd._formula.model import Model, variables
 from ssubgd._formula.operators import Doubts
+from ssubgd._formula.parse import ParsedFormula
 from ssubgd._formula.records import Layout, as_records
 from ssubgd._formula.roles import Roles
 from ssubgd._formula.selection import Tally
@@ -76,7 +77,8 @@ def remote_rows(
             "executor= needs Parquet files that its workers can open. For other data, use threads=."
         )
     model.learn(data, None)
-    look = partial(_look, model.parsed.formula, model.roles, model.states, left_out is not None)
+    text = model.parsed.formula, model.parsed.columns, model.parsed.set_aside
+    look = partial(_look, text, model.roles, model.states, left_out is not None)
     total, counts = Tally(), []
     for part, found in zip(parts, executor.map(look, parts), strict=True):
         if found.tally.kept and not total.kept:  # One batch shows each factor's type.
@@ -98,9 +100,13 @@ def remote_rows(
 
 
 def _look(
-    formula: str, roles: Roles, states: TransformStates, keep_ids: bool, part: Dataset
+    text: tuple[str, list[str], list[str]],
+    roles: Roles,
+    states: TransformStates,
+    keep_ids: bool,
+    part: Dataset,
 ) -> _Findings:
-    model, left_out = Model.for_data(formula, roles, part), list[Floats]()
+    model, left_out = Model(ParsedFormula(*text), roles), list[Floats]()
     model.states = states
     for batch in model.batches(part, 1, left_out.append if keep_ids else None):
         model.encode_regressors(batch)

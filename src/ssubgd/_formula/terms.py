@@ -64,7 +64,7 @@ def expand(formula: str, columns: Sequence[str], set_aside: Sequence[str] = ()) 
         return _Expander(formula, columns, set_aside).result
     except InputError:
         raise
-    except (FormulaicError, SyntaxError, ValueError, TypeError) as error:
+    except (FormulaicError, SyntaxError, ValueError, TypeError, RecursionError) as error:
         detail = (str(error).strip().splitlines() or [""])[0].rstrip(".")
         raise InputError(
             f"Cannot read the formula {formula!r}: {detail}. {for_syntax(masked(formula))}"

@@ -44,12 +44,11 @@ def test_ids_of_any_type_are_told_apart(survey, tmp_path, small_chunks):
         "day": pd.Timestamp("2020-01-01") + pd.to_timedelta(home, "D"),
     }
     data = survey.assign(**spellings)
-    data.to_csv(tmp_path / "a.csv")
     data[:3000].to_csv(tmp_path / "first.csv")
     data[3000:].to_parquet(tmp_path / "rest.parquet")
     stacked = [tmp_path / "first.csv", tmp_path / "rest.parquet"]
     for name in spellings:
-        for source in (data, tmp_path / "a.csv" if name == "day" else stacked):
+        for source in (data, stacked):
             assert_same(
                 ssubgd.quantreg("y ~ age + female", source, cluster=name, **SMOOTHED), expected
             )
