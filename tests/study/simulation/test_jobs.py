@@ -81,7 +81,7 @@ def test_errors_and_crashes_are_counted_and_the_batch_goes_on(scripted, caplog):
 
 
 def test_a_method_is_stopped_at_the_time_budget(scripted):
-    assert scripted(["", "hang"], budget_seconds=1) == ["", *["over the time budget of 1 s"] * 3]
+    assert scripted(["hang"], budget_seconds=0.1) == ["over the time budget of 0.1 s"] * 4
 
 
 def test_a_method_is_stopped_at_the_memory_budget(scripted):
