@@ -21,18 +21,23 @@ _BLOCK_VALUES = 2**18
 _NARROW = 256
 
 
-def compact_blocks(source: RowSource, most_rows: int = 2**30) -> Iterator[Rows]:
+def compact_blocks(source: RowSource) -> Iterator[Rows]:
+    return map(compacted, pieces(source))
+
+
+def pieces(source: RowSource, most_rows: int = 2**30) -> Iterator[Rows]:
+    """Stretches of a source that each make a block. Nothing is copied yet."""
     for chunk in source.chunks():
         length = min(most_rows, light_length(chunk))
         if not chunk.is_sparse and 2 * chunk.X.shape[0] > min(length, chunk.n):
             length = min(length, max(_BLOCK_VALUES // chunk.d, 2 * chunk.d))
         for at in range(0, chunk.n, length):
-            block = chunk if chunk.n <= length else chunk.take(slice(at, at + length))
-            if block.X.shape[0] > block.n:
-                block = block.stored_apart()
-            if not block.is_sparse:
-                block = replace(block, X=np.require(block.X, np.float64, "CA"))
-            yield block
+            yield chunk if chunk.n <= length else chunk.take(slice(at, at + length))
+
+
+def compacted(piece: Rows) -> Rows:
+    block = piece.stored_apart() if piece.X.shape[0] > piece.n else piece
+    return block if block.is_sparse else replace(block, X=np.require(block.X, np.float64, "CA"))
 
 
 def light_length(rows: Rows) -> int:

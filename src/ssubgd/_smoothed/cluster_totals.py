@@ -10,57 +10,61 @@ from numba import float64, int64
 from ssubgd._base.types import Floats, Ints
 from ssubgd._compile.jit import kernel, reads
 from ssubgd._design.rows import Rows, RowSource
-from ssubgd._design.sums import Cutter, added, over_parts
+from ssubgd._design.sums import added, over_parts
 from ssubgd._smoothed.cluster_census import Census, cluster_keys, grouped
-from ssubgd._smoothed.loss import weights_of
+from ssubgd._smoothed.loss import row_scores, weights_of
 from ssubgd._smoothed.sandwich import Influence
 
 # The running totals of clusters that span blocks. More of them than fit take another pass.
 TABLE_VALUES = 2**24
+# Clusters are hashed into so many buckets to see whether a few of them dominate.
+_BUCKETS = 1024
+
+# Places in a table, each named once, and what to add there.
+Additions = tuple[Ints, Floats]
 
 
 class Clustered(NamedTuple):
-    """`effective` is how many equal clusters would inform each target as well."""
+    """`effective` is about how many equal clusters would inform each target as well."""
 
     covariance: Floats
     effective: Floats
     passes: int
 
 
-def clustered(source: RowSource, cut: Cutter, influence: Influence, census: Census) -> Clustered:
+def clustered(source: RowSource, influence: Influence, census: Census) -> Clustered:
     """Cluster totals are centred in their stratum, and a lone one at the overall mean, zero."""
-    width, sizes = influence.width + influence.targets, census.sizes
+    sizes, width = census.sizes, influence.width
     inflation = np.sqrt(sizes / np.maximum(sizes - 1, 1))
-    by_stratum, rounds = np.zeros((len(sizes), width)), []
+    by_stratum, bearing = np.zeros((len(sizes), width)), np.zeros((_BUCKETS, influence.targets))
 
-    def sums_of_round(low: int, high: int, spanning: Ints) -> Iterator[tuple[Floats, Floats]]:
-        table = np.zeros((len(spanning), width))
-        task = _Round(influence, cut, census.strata, inflation, low, high, spanning)
-        for finished, stratum_totals, cluster_totals in over_parts(task.read, source):
-            by_stratum[stratum_totals[0]] += stratum_totals[1]
-            table[cluster_totals[0]] += cluster_totals[1]
-            yield finished
-        rounds.append(low)
-        yield _finish(influence, table)
+    def squares(task: _Round) -> Iterator[tuple[Floats]]:
+        table = np.zeros((len(task.spanning), width))
+        for part in over_parts(task.read, source):
+            _add_rows(*part.by_stratum, by_stratum)
+            for additions in part.by_cluster:
+                _add_rows(*additions, table)
+            bearing[:] += part.bearing
+            yield (part.squares,)
+        yield (influence.squares(table),)
 
-    squares, bearing_squares = added(
-        sums
+    rounds = [
+        added(squares(_Round(influence, census.strata, inflation, *found)))
         for found in census.rounds(max(TABLE_VALUES // width, 1))
-        for sums in sums_of_round(*found)
-    )
+    ]
     centring = influence.squares(by_stratum * np.sqrt((sizes > 1) / sizes)[:, None])
-    bearing = by_stratum[:, influence.width :].sum(axis=0)
-    effective = bearing**2 / np.where(bearing_squares > 0, bearing_squares, np.nan)
-    return Clustered(squares - centring, effective, len(rounds))
+    with np.errstate(invalid="ignore"):  # an omitted target bears on nothing
+        effective = bearing.sum(axis=0) ** 2 / np.square(bearing).sum(axis=0)
+    return Clustered(added(rounds)[0] - centring, effective, len(rounds))
 
 
-def _finish(influence: Influence, totals: Floats) -> tuple[Floats, Floats]:
-    bearing = totals[:, influence.width :]
-    return influence.squares(totals), np.einsum("ij,ij->j", bearing, bearing)
+class _Part(NamedTuple):
+    """`squares` covers the clusters that were finished. `bearing` is by bucket and target."""
 
-
-# Places in a table, and what to add there.
-Additions = tuple[Ints, Floats]
+    squares: Floats
+    bearing: Floats
+    by_stratum: Additions
+    by_cluster: list[Additions]
 
 
 @dataclass(frozen=True)
@@ -68,74 +72,97 @@ class _Round:
     """One pass, for the clusters whose keys lie between `low` and `high`."""
 
     influence: Influence
-    cut: Cutter
     strata: Ints
     inflation: Floats
     low: int
     high: int
     spanning: Ints
 
-    def read(
-        self, part: RowSource, before: int
-    ) -> tuple[tuple[Floats, Floats], Additions, Additions]:
-        nothing = np.zeros((0, self.influence.width + self.influence.targets))
-        finished = _finish(self.influence, nothing)
-        by_stratum, by_cluster = _Totals(nothing), _Totals(nothing)
-        for block in self.cut(part):
-            keys, strata, totals = self._cluster_totals(block)
-            by_stratum.add(strata, totals)
+    def read(self, part: RowSource, before: int) -> _Part:
+        influence, nothing = self.influence, np.zeros((0, self.influence.width))
+        squares, bearing = influence.squares(nothing), np.zeros((_BUCKETS, influence.targets))
+        by_stratum, by_cluster = [(np.zeros(0, dtype=np.int64), nothing)], []
+        for block, row_keys in self._blocks(part):
+            keys, examples, groups = grouped(row_keys)
+            strata = np.zeros(len(keys), dtype=np.int64)
+            if block.strata is not None:
+                strata = np.searchsorted(self.strata, block.strata[examples])
+            weights = weights_of(block) * self.inflation[strata][groups]
+            scores = row_scores(influence.points, block) * weights
+            totals, index = np.zeros((len(keys), influence.width)), block.positions()
+            projected = influence.projected(block)
+            _add_influences(scores, projected, index, groups, totals)
+            _add_bearing(weights, projected, len(scores) // 2, index, row_keys % _BUCKETS, bearing)
+            # Without strata, the totals add up to zero at the solution.
+            if block.strata is not None:
+                by_stratum = _tidied([*by_stratum, _summed(strata, totals)])
             if len(self.spanning):
                 places = np.searchsorted(self.spanning, keys).clip(max=len(self.spanning) - 1)
                 spans = self.spanning[places] == keys
-                by_cluster.add(places[spans], totals[spans])
+                by_cluster = _tidied([*by_cluster, (places[spans], totals[spans])])
                 totals[spans] = 0
-            finished = added([finished, _finish(self.influence, totals)])
-        return finished, by_stratum.merged(), by_cluster.merged()
+            squares += influence.squares(totals)
+        return _Part(squares, bearing, _merged(by_stratum), by_cluster)
 
-    def _cluster_totals(self, block: Rows) -> tuple[Ints, Ints, Floats]:
-        if block.clusters is None:
-            keys = examples = groups = np.arange(block.n)
-        else:
-            keys = cluster_keys(block.clusters, block.strata)
-            if not (wanted := (keys >= self.low) & (keys <= self.high)).all():
-                block, keys = block.take(np.flatnonzero(wanted)), keys[wanted]
-                block = block.stored_apart() if block.X.shape[0] > block.n else block
-            keys, examples, groups = grouped(keys)
-        strata = np.zeros(len(keys), dtype=np.int64)
-        if block.strata is not None:
-            strata = np.searchsorted(self.strata, block.strata[examples])
-        weights = weights_of(block) * self.inflation[strata][groups]
-        return keys, strata, self.influence.totals(block, weights, groups, len(keys))
+    def _blocks(self, part: RowSource) -> Iterator[tuple[Rows, Ints]]:
+        """The rows of this round, and their clusters' keys."""
+        for block in self.influence.pieces(part):
+            keys = np.arange(block.n)
+            if block.clusters is not None:
+                keys = cluster_keys(block.clusters, block.strata)
+                if not (wanted := (keys >= self.low) & (keys <= self.high)).all():
+                    block, keys = block.take(np.flatnonzero(wanted)), keys[wanted]
+            if block.n:
+                yield self.influence.coordinates.prepared(block), keys
 
 
-class _Totals:
-    """Sums by place, merged whenever the additions since the last merge outnumber them."""
-
-    def __init__(self, nothing: Floats) -> None:
-        self._places, self._values = [np.zeros(0, dtype=np.int64)], [nothing]
-        self._waiting = 0
-
-    def add(self, places: Ints, values: Floats) -> None:
-        self._places.append(places)
-        self._values.append(values)
-        self._waiting += len(places)
-        if self._waiting > len(self._places[0]):
-            self.merged()
-        else:
-            self._values[-1] = values.copy()
-
-    def merged(self) -> Additions:
-        distinct, _, groups = grouped(np.concatenate(self._places))
-        totals, done = np.zeros((len(distinct), self._values[0].shape[1])), 0
-        for values in self._values:
-            _add_rows(values, groups[done : done + len(values)], totals)
-            done += len(values)
-        self._places, self._values, self._waiting = [distinct], [totals], 0
-        return distinct, totals
+def _tidied(additions: list[Additions]) -> list[Additions]:
+    """Merge additions when that halves them, as it does if the clusters are few and large."""
+    if len(additions) % 8:
+        return additions
+    places = np.concatenate([places for places, _ in additions])
+    return [_merged(additions)] if 2 * len(np.unique(places)) <= len(places) else additions
 
 
-@kernel(reads(float64, 2), reads(int64), float64[:, ::1])
-def _add_rows(values: Floats, groups: Ints, totals: Floats) -> None:
-    for i in range(len(groups)):
-        for j in range(values.shape[1]):
-            totals[groups[i], j] += values[i, j]
+def _merged(additions: list[Additions]) -> Additions:
+    return _summed(*map(np.concatenate, zip(*additions, strict=True)))
+
+
+def _summed(places: Ints, values: Floats) -> Additions:
+    distinct, _, groups = grouped(places)
+    totals = np.zeros((len(distinct), values.shape[1]))
+    _add_rows(groups, values, totals)
+    return distinct, totals
+
+
+@kernel(reads(int64), reads(float64, 2), float64[:, ::1])
+def _add_rows(places: Ints, values: Floats, totals: Floats) -> None:
+    for i in range(len(places)):
+        row, total = values[i], totals[places[i]]
+        for j in range(len(row)):
+            total[j] += row[j]
+
+
+@kernel(reads(float64, 2), reads(float64, 2), reads(int64), reads(int64), float64[:, ::1])
+def _add_influences(
+    scores: Floats, projected: Floats, index: Ints, groups: Ints, totals: Floats
+) -> None:
+    targets = projected.shape[1] // len(scores)
+    for i in range(len(index)):
+        row, total = projected[index[i]], totals[groups[i]]
+        for k in range(len(scores)):
+            score = scores[k, i]
+            for j in range(np.uint64(k * targets), np.uint64((k + 1) * targets)):
+                total[j] += score * row[j]
+
+
+@kernel(reads(float64), reads(float64, 2), int64, reads(int64), reads(int64), float64[:, ::1])
+def _add_bearing(
+    weights: Floats, projected: Floats, quantile: int, index: Ints, buckets: Ints, bearing: Floats
+) -> None:
+    """What each row would add to a target's variance if all rows were independent and alike."""
+    first = np.uint64(quantile * bearing.shape[1])
+    for i in range(len(index)):
+        row, total, weight = projected[index[i]], bearing[buckets[i]], weights[i]
+        for j in range(np.uint64(len(total))):
+            total[j] += (weight * row[first + j]) ** 2

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ssubgd._base.types import Floats, Ints
-from ssubgd._design.compact import compact_blocks
+from ssubgd._design.compact import compacted, pieces
 from ssubgd._design.rows import Rows, RowSource
 from ssubgd._design.whitening import Whitening
 from ssubgd._smoothed.loss import weights_of
@@ -32,9 +32,12 @@ class Coordinates:
             return cls(whitening, np.arange(len(whitening.matrix)))
         return cls(None, np.setdiff1d(np.arange(pilot.d), whitening.omitted))
 
-    def blocks(self, source: RowSource, most_rows: int = 2**30) -> Iterator[Rows]:
-        for block in compact_blocks(source, most_rows):
-            yield block if self.whitening is None else self.whitening.apply_to_stored(block)
+    def blocks(self, source: RowSource) -> Iterator[Rows]:
+        return map(self.prepared, pieces(source))
+
+    def prepared(self, piece: Rows) -> Rows:
+        block = compacted(piece)
+        return block if self.whitening is None else self.whitening.apply_to_stored(block)
 
     def free_columns(self, rows: Rows) -> Rows:
         """Rows in memory, with just the columns that are fitted."""

@@ -46,8 +46,8 @@ def _fit(source: RowSource, options: Options) -> Fit:
     selectors = coordinates.selectors(options.targets, source.d)
     breads = np.hstack(list(in_threads(lambda search: search.solve(selectors), searches)))
     points = [search.point for search in searches]
-    influence = Influence(points, breads, options.keeps_diagonal(is_sparse=False))
-    found = variance(source, coordinates, influence, options, pilot.is_sparse)
+    influence = Influence(coordinates, points, breads, options.keeps_diagonal(is_sparse=False))
+    found = variance(source, influence, options, pilot.is_sparse)
 
     coef = coordinates.original(np.array([point.coef for point in points]))
     bandwidth = np.array([point.bandwidth for point in points])

@@ -4,30 +4,30 @@ A row's influence is its score times the targets' columns of H^-1. Influences ar
 cluster or by replicate, so that memory follows the targets and not the columns.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
-from numba import float64, int64
 
 from ssubgd._base.errors import InputError
-from ssubgd._base.types import Floats, Ints
-from ssubgd._compile.jit import kernel, reads
-from ssubgd._design.compact import stored_totals, weighted_gram
+from ssubgd._base.types import Floats
+from ssubgd._design.compact import pieces, stored_totals, weighted_gram
 from ssubgd._design.rows import Rows, RowSource
-from ssubgd._design.sums import Cutter, sum_over_blocks
+from ssubgd._design.sums import sum_over_blocks
 from ssubgd._smoothed.coordinates import Coordinates
 from ssubgd._smoothed.loss import Point, row_scores, weights_of
 
-_BLOCK_VALUES = 2**20
+_BLOCK_VALUES, _REPLICATE_ROWS = 2**20, 2**11
 
 
 @dataclass(frozen=True)
 class Influence:
     """`breads` has the targets' columns of H^-1, quantile by quantile."""
 
+    coordinates: Coordinates
     points: list[Point]
     breads: Floats
     diagonal: bool
@@ -40,36 +40,39 @@ class Influence:
     def targets(self) -> int:
         return self.width // len(self.points)
 
-    def totals(self, block: Rows, weights: Floats, groups: Ints, count: int) -> Floats:
-        """Each group's influences, then how much its regressors bear on each target."""
-        totals = np.zeros((count, self.width + self.targets))
-        projected = np.ascontiguousarray(block.X @ self.breads)
-        scores = row_scores(self.points, block)
-        _add_influences(scores, weights, projected, block.positions(), groups, totals)
-        return totals
+    def pieces(self, source: RowSource) -> Iterator[Rows]:
+        """Short enough that their influences take little memory."""
+        return pieces(source, max(_BLOCK_VALUES // max(self.width, 8), 256))
+
+    def blocks(self, source: RowSource) -> Iterator[Rows]:
+        return map(self.coordinates.prepared, self.pieces(source))
+
+    def projected(self, block: Rows) -> Floats:
+        return np.ascontiguousarray(block.X @ self.breads)
+
+    def of_rows(self, block: Rows) -> Floats:
+        """Each observation's influences, before its weight."""
+        projected = self.projected(block)
+        projected = projected if block.index is None else projected.take(block.index, axis=0)
+        by_quantile = projected.reshape(block.n, len(self.points), self.targets)
+        by_quantile *= row_scores(self.points, block).T[:, :, None]
+        return projected
 
     def squares(self, totals: Floats) -> Floats:
-        totals = totals[:, : self.width]
         return np.asarray(
             np.einsum("ij,ij->j", totals, totals) if self.diagonal else totals.T @ totals
         )
 
 
-def cutter(coordinates: Coordinates, width: int) -> Cutter:
-    """Blocks short enough that their influences take little memory."""
-    return partial(coordinates.blocks, most_rows=max(_BLOCK_VALUES // width, 256))
-
-
-def independent(
-    source: RowSource, coordinates: Coordinates, influence: Influence, is_sparse: bool
-) -> Floats:
+def independent(source: RowSource, influence: Influence, is_sparse: bool) -> Floats:
     count, targets = len(influence.points), influence.targets
     if influence.width <= 16 if is_sparse else 4 * targets <= len(influence.breads):
-        cut = cutter(coordinates, influence.width)
-        return sum_over_blocks(partial(_row_squares, influence), source, cut)[0]
+        return sum_over_blocks(partial(_row_squares, influence), source, influence.blocks)[0]
     pairs = list(combinations_with_replacement(range(count), 2))
     pairs = [(j, k) for j, k in pairs if j == k or not influence.diagonal]
-    meats = sum_over_blocks(partial(_meats, influence.points, pairs), source, coordinates.blocks)
+    meats = sum_over_blocks(
+        partial(_meats, influence.points, pairs), source, influence.coordinates.blocks
+    )
     breads = np.split(influence.breads, count, axis=1)
     if influence.diagonal:
         return np.concatenate(
@@ -83,8 +86,8 @@ def independent(
 
 
 def _row_squares(influence: Influence, block: Rows) -> tuple[Floats]:
-    totals = influence.totals(block, weights_of(block), np.arange(block.n), block.n)
-    return (influence.squares(totals),)
+    rows = influence.of_rows(block)
+    return (influence.squares(rows if block.weights is None else rows * block.weights[:, None]),)
 
 
 def _meats(points: list[Point], pairs: list[tuple[int, int]], block: Rows) -> tuple[Any, ...]:
@@ -94,9 +97,11 @@ def _meats(points: list[Point], pairs: list[tuple[int, int]], block: Rows) -> tu
     )
 
 
-def replicated(source: RowSource, cut: Cutter, influence: Influence, scale: Floats) -> Floats:
+def replicated(source: RowSource, influence: Influence, scale: Floats) -> Floats:
     """Each replicate moves the estimate by one Newton step from the full sample's."""
-    shifts, masses, mass = sum_over_blocks(partial(_replicate_shifts, influence), source, cut)
+    shifts, masses, mass = sum_over_blocks(
+        partial(_replicate_shifts, influence), source, influence.blocks
+    )
     if not 0.5 < (ratio := masses.mean() / mass) < 2:
         raise InputError(
             f"The replicate weights average {ratio:.3g} times the weights. They must be whole "
@@ -110,29 +115,8 @@ def replicated(source: RowSource, cut: Cutter, influence: Influence, scale: Floa
 def _replicate_shifts(influence: Influence, block: Rows) -> tuple[Floats, Floats, float]:
     assert block.replicates is not None
     weights = weights_of(block)
-    rows = influence.totals(block, np.ones(block.n), np.arange(block.n), block.n)
-    shifts = (block.replicates - weights[:, None]).T @ rows[:, : influence.width]
+    rows, shifts = influence.of_rows(block), np.zeros((block.replicates.shape[1], influence.width))
+    for at in range(0, block.n, _REPLICATE_ROWS):
+        some = slice(at, at + _REPLICATE_ROWS)
+        shifts += (block.replicates[some] - weights[some, None]).T @ rows[some]
     return shifts, block.replicates.sum(axis=0, dtype=np.float64), weights.sum()
-
-
-@kernel(
-    reads(float64, 2),
-    reads(float64),
-    reads(float64, 2),
-    reads(int64),
-    reads(int64),
-    float64[:, ::1],
-)
-def _add_influences(
-    scores: Floats, weights: Floats, projected: Floats, index: Ints, groups: Ints, totals: Floats
-) -> None:
-    count, width = len(scores), projected.shape[1]
-    targets = width // count
-    for i in range(len(index)):
-        row, group = projected[index[i]], totals[groups[i]]
-        for k in range(count):
-            score = weights[i] * scores[k, i]
-            for j in range(np.uint64(k * targets), np.uint64((k + 1) * targets)):
-                group[j] += score * row[j]
-        for j in range(targets):
-            group[np.uint64(width + j)] += (weights[i] * row[count // 2 * targets + j]) ** 2

@@ -88,7 +88,7 @@ def _pilot_fit(pilot: Rows, tau: float, overall: float) -> tuple[Floats, float]:
     pilot = merge_equal_rows(pilot) if pilot.is_sparse else pilot
     fit = partial(conquer, pilot, tau, factorise=lower_solver, quiet=True)
     rate, used = max(bandwidth_rate(pilot.n, pilot.d), 0.05), overall
-    coef = fit(bandwidth=rate * used, tolerance=5e-3)
+    coef = fit(bandwidth=rate * used, tolerance=5e-3 if pilot.n > 200 * pilot.d else 3e-2)
     for shrinkings_left in reversed(range(6)):
         residuals = pilot.y - fitted(pilot, coef)
         local, error = _local_scale(residuals, tau)

@@ -12,7 +12,6 @@ from ssubgd._design.rows import RowSource, first_chunk
 from ssubgd._smoothed import sandwich
 from ssubgd._smoothed.cluster_census import Census
 from ssubgd._smoothed.cluster_totals import clustered
-from ssubgd._smoothed.coordinates import Coordinates
 from ssubgd._smoothed.sandwich import Influence
 
 _FEW_DEGREES, _FEW_EFFECTIVE = 19, 8
@@ -29,21 +28,18 @@ class Variance(NamedTuple):
 
 def variance(
     source: RowSource,
-    coordinates: Coordinates,
     influence: Influence,
     options: Options,
     is_sparse: bool,
 ) -> Variance:
     if "replicate_weights" in options.design:
-        return _from_replicates(source, coordinates, influence, options)
+        return _from_replicates(source, influence, options)
     if {"cluster", "strata"} & options.design:
-        return _from_clusters(source, coordinates, influence, options)
-    return Variance(sandwich.independent(source, coordinates, influence, is_sparse))
+        return _from_clusters(source, influence, options)
+    return Variance(sandwich.independent(source, influence, is_sparse))
 
 
-def _from_replicates(
-    source: RowSource, coordinates: Coordinates, influence: Influence, options: Options
-) -> Variance:
+def _from_replicates(source: RowSource, influence: Influence, options: Options) -> Variance:
     scale, replicates = options.replicate_scale, first_chunk(source).replicates
     assert scale is not None and replicates is not None
     if (count := replicates.shape[1]) < 2:
@@ -51,17 +47,13 @@ def _from_replicates(
     if scale.ndim and len(scale) != count:
         raise InputError(f"There are {count} replicate weights, but {len(scale)} scales.")
     scale = np.broadcast_to(scale, count)
-    cut = sandwich.cutter(coordinates, influence.width + len(scale))
-    covariance = sandwich.replicated(source, cut, influence, scale)
+    covariance = sandwich.replicated(source, influence, scale)
     return Variance(covariance, 1, len(scale) - 1, f"{len(scale):,} replicate weights")
 
 
-def _from_clusters(
-    source: RowSource, coordinates: Coordinates, influence: Influence, options: Options
-) -> Variance:
-    cut = sandwich.cutter(coordinates, influence.width + influence.targets)
+def _from_clusters(source: RowSource, influence: Influence, options: Options) -> Variance:
     with closing(Census()) as census:
-        census.take(source, cut, options.left_out() if options.left_out else [])
+        census.take(source, influence.pieces, options.left_out() if options.left_out else [])
         count, strata = int(census.sizes.sum()), len(census.sizes)
         has_clusters, has_strata = "cluster" in options.design, "strata" in options.design
         unit = "cluster" if has_clusters else "row"
@@ -74,7 +66,7 @@ def _from_clusters(
                 f"Each of the {strata:,} strata has just one {unit}, so there is no variance "
                 "within strata. Strata are the larger groups: were `cluster` and `strata` swapped?"
             )
-        found = clustered(source, cut, influence, census)
+        found = clustered(source, influence, census)
     notes = []
     if lone := np.count_nonzero(census.sizes == 1):
         notes.append(
