@@ -15,11 +15,11 @@ import numpy as np
 
 from ssubgd._base.errors import NonFiniteError
 from ssubgd._base.types import Floats, Ints, State, from_state
-from ssubgd._design.linear import fitted
 from ssubgd._design.rows import Rows, RowSource
 from ssubgd._design.sums import in_threads
 from ssubgd._design.whitening import Whitening
 from ssubgd._inference.laws import Law, RandomScaling
+from ssubgd._onepass.blocks import stored_fits, whitened
 from ssubgd._onepass.curvature import Curvature
 from ssubgd._onepass.diagnostics import Summary, auto_path_problems, too_few_for_a_pass
 from ssubgd._onepass.iterate import Iterate
@@ -57,12 +57,14 @@ class AutoPath:
     def advance(self, source: RowSource) -> None:
         self.__dict__.pop("summary", None)
         with np.errstate(invalid="ignore", over="ignore"):
-            for block in self._whitening.blocks(source):
+            for block in whitened(source, self._whitening):
                 # Measured from the central fit, a large coefficient cannot swallow a small step.
-                block = replace(block, y=block.y - fitted(block, self._centre))
+                block = replace(block, y=block.y - stored_fits(block, self._centre))
                 residuals, done = np.empty((len(self._scores), block.n)), 0
                 while done < block.n:
-                    part = slice(done, min(block.n, done + min(8192, self._trace.due - self.n)))
+                    part = slice(
+                        done, min(block.n, done + min(2**14, self._trace.full_at - self.n))
+                    )
                     residuals[:, part] = self._step(block.take(part))
                     done = part.stop
                 self._curvature.add(block, residuals, self.bandwidth)
@@ -70,19 +72,23 @@ class AutoPath:
             raise NonFiniteError
 
     def _step(self, rows: Rows) -> Floats:
-        iterate, trace = self._iterate, self._trace
-        rate = (self._offset + trace.due - trace.stride / 2) ** -self.a
-        before = iterate.b.copy()
-        _, fits = iterate.step(rows, np.full(rows.n, rate))
-        self._scores += (iterate.b - before) / (rate * iterate.gain[:, None])
-        if self.n == trace.due:
-            stride = trace.stride
-            trace.record(self._sums())
-            if trace.stride > stride:
-                # Short steps would leave the iterate ever more standard errors behind.
-                for k in self._curvature.known:
-                    iterate.jump(k, self._point(k).coef - self._centre)
-        return rows.y - fits[:, : len(before)].T
+        iterate, trace, stride = self._iterate, self._trace, self._trace.stride
+        # The rows fall into stretches, each up to a checkpoint that the last may not reach.
+        ends = np.arange(trace.due, self.n + rows.n + stride, stride)
+        rates = (self._offset + ends - stride / 2) ** -self.a
+        stops, before = np.minimum(ends - self.n, rows.n), iterate.b[None].copy()
+        steps = iterate.step(rows, np.repeat(rates, np.diff(stops, prepend=0)), stops.tolist())
+        moved = np.diff(steps.b, axis=0, prepend=before)
+        scores = self._scores + np.cumsum(moved / np.outer(rates, iterate.gain)[..., None], axis=0)
+        self._scores[:] = scores[-1]
+        sums = np.stack([ends[:, None, None] * steps.b - steps.lag, scores], axis=1)
+        for value in sums[ends <= self.n]:
+            trace.record(value)
+        if trace.stride > stride:
+            # Short steps would leave the iterate ever more standard errors behind.
+            for k in self._curvature.known:
+                iterate.jump(k, self._point(k).coef - self._centre)
+        return rows.y - steps.fits[:, : len(self._scores)].T
 
     def _sums(self) -> Floats:
         return np.array([self._iterate.mean() * self.n, self._scores])

@@ -1,15 +1,16 @@
 """The Hessians of the check loss, estimated during the pass from the rows near each fit."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 from numba import float64
 
 from ssubgd._base.types import Floats
 from ssubgd._compile.jit import kernel, reads
-from ssubgd._design.linear import add_gram, combination
+from ssubgd._design.compact import stored_totals
 from ssubgd._design.rows import Rows
 from ssubgd._design.sums import in_threads
+from ssubgd._onepass.blocks import add_to_gram
 
 # A rare column's curvature is shrunk towards the pilot's as if by this many rows near the fit.
 _PRIOR_ROWS = 8
@@ -31,7 +32,7 @@ class Curvature:
     known: list[int] = field(default_factory=list)
 
     def add(self, block: Rows, residuals: Floats, bandwidth: Floats) -> None:
-        if not block.is_sparse:
+        if not block.is_sparse and self.share < 1:
             block = block.take(slice(int(np.ceil(self.share * block.n))))
         weights = np.ones(block.n) if block.weights is None else block.weights
 
@@ -44,16 +45,15 @@ class Curvature:
             above = heights @ (distances[near] > 0)
             self.sides[k] += heights.sum() - above, above
             if len(near) and k not in self.known:
-                is_plain = block.weights is None and not bandwidth[k]
-                heights *= weights[near]
-                add_gram(block.take(near), None if is_plain else heights, self.grams[k])
+                add_to_gram(block.take(near), heights * weights[near], self.grams[k])
 
         list(in_threads(add_window, list(range(len(bandwidth)))))
         if block.is_sparse:
-            self.fourth_moments += combination(replace(block, X=block.X.power(4)), weights**2)
-            self.means += combination(block, weights)
+            self.fourth_moments += stored_totals(block, weights**2) @ block.X.power(4)
+            self.means += stored_totals(block, weights) @ block.X
         else:
-            _add_moments(block.X, weights, self.fourth_moments, self.means)
+            totals = stored_totals(block, weights), stored_totals(block, weights**2)
+            _add_moments(block.X, *totals, self.fourth_moments, self.means)
         self.weight_sums += np.array([block.n, weights.sum(), weights @ weights])
 
     @property
@@ -73,10 +73,13 @@ class Curvature:
         return np.asarray(hessian * np.outer(kept, kept) + np.diag(prior / self.sparsity[k]))
 
 
-@kernel(reads(float64, 2), reads(float64), float64[::1], float64[::1])
-def _add_moments(Z: Floats, weights: Floats, fourth_moments: Floats, means: Floats) -> None:
+@kernel(reads(float64, 2), reads(float64), reads(float64), float64[::1], float64[::1])
+def _add_moments(
+    Z: Floats, weights: Floats, squared_weights: Floats, fourth_moments: Floats, means: Floats
+) -> None:
     for i in range(len(weights)):
-        z, weight = Z[i], weights[i]
-        for j in range(len(z)):
-            means[j] += weight * z[j]
-            fourth_moments[j] += (weight * z[j] * z[j]) ** 2
+        z, weight, squared = Z[i], weights[i], squared_weights[i]
+        if weight > 0:
+            for j in range(len(z)):
+                means[j] += weight * z[j]
+                fourth_moments[j] += squared * (z[j] * z[j]) ** 2

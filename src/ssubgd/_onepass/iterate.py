@@ -1,6 +1,8 @@
 """The current S-subGD iterate and its running average, for several quantiles at once."""
 
-from typing import Self
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -8,6 +10,15 @@ from ssubgd._base.types import Floats, State
 from ssubgd._compile.lanes import padded_zeros
 from ssubgd._design.rows import Rows
 from ssubgd._onepass.step_kernels import dense_steps, sparse_steps
+
+
+class Steps(NamedTuple):
+    """The kernel's `moves` and `fits`, perhaps padded, and `b` and `lag` at each stop."""
+
+    moves: Floats
+    fits: Floats
+    b: Floats
+    lag: Floats
 
 
 class Iterate:
@@ -32,23 +43,28 @@ class Iterate:
         self.b, self.lag = (p[:, :columns].T if sparse else p[:, :columns] for p in self._padded)
         self.b[:], self.lag[:] = b, lag
 
-    def step(self, rows: Rows, rates: Floats) -> tuple[Floats, Floats]:
-        """Take one step a row, and return the kernel's `moves` and `fits`, perhaps padded."""
+    def step(self, rows: Rows, rates: Floats, stops: Sequence[int] = ()) -> Steps:
+        """Take one step per row. `stops` are counts of these rows at which to note the state."""
         if rows.d != self.b.shape[1]:
             raise ValueError(f"expected {self.b.shape[1]} columns, got {rows.d}")
         if rows.is_sparse != self._sparse:
             self._lay_out(self.b, self.lag, rows.is_sparse)
+        X, positions, y = rows.X, rows.positions(), rows.y
+        kernel = sparse_steps if self._sparse else dense_steps
+        design = (X.indptr, X.indices, X.data) if self._sparse else (X, self._staged)
         weights = np.ones(rows.n) if rows.weights is None else rows.weights
         width = self._constants.shape[1] if self._sparse else len(self.b)
         moves, fits = np.empty((2, rows.n, width))
-        data = rows.positions(), rows.y, weights, rates
-        arguments = (*data, self.n, self._constants, *self._padded, moves, fits)
-        if self._sparse:
-            sparse_steps(rows.X.indptr, rows.X.indices, rows.X.data, *arguments)
-        else:
-            dense_steps(rows.X, *arguments, self._staged)
+        b, lag = np.empty((2, len(stops), *self.b.shape))
+        for at, (first, last) in enumerate(pairwise([0, *stops, rows.n])):
+            if first < last:
+                part, state = slice(first, last), (self.n + first, self._constants, *self._padded)
+                data = positions[part], y[part], weights[part], rates[part]
+                kernel(*design, *data, *state, moves[part], fits[part])
+            if at < len(stops):
+                b[at], lag[at] = self.b, self.lag
         self.n += rows.n
-        return moves, fits
+        return Steps(moves, fits, b, lag)
 
     def jump(self, k: int, b: Floats) -> None:
         """Go on from `b` at quantile k. The average so far stays as it is."""

@@ -4,16 +4,17 @@ Scores and steps are in whitened coordinates, where the columns' scores are abou
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import linalg, special
 
 from ssubgd._base.types import Floats, Ints
-from ssubgd._design.linear import add_gram, combination, fitted
+from ssubgd._design.compact import stored_totals
 from ssubgd._design.rows import Rows, RowSource
-from ssubgd._design.sums import added, sum_over_blocks
+from ssubgd._design.sums import sum_over_blocks
 from ssubgd._design.whitening import Whitening
+from ssubgd._onepass.blocks import add_to_gram, as_stored, compact_views, stored_fits, whitened
 
 MOST_READINGS = 15
 # How often chance alone may fail a check.
@@ -64,8 +65,8 @@ def unsolved(
     def part(block: Rows) -> tuple[Floats, Floats]:
         totals, squares = np.empty((len(points), block.d)), np.empty(len(points))
         for k, point in enumerate(points):
-            scores = _scores(point, block.y - fitted(block, coefs[k]), block.weights)
-            totals[k], squares[k] = combination(block, scores), scores @ scores
+            scores = _scores(point, block.y - stored_fits(block, coefs[k]), block.weights)
+            totals[k], squares[k] = stored_totals(block, scores) @ block.X, scores @ scores
         return totals, squares
 
     def fails(point: Point, total: Floats, square: float, error: Floats) -> bool:
@@ -77,7 +78,9 @@ def unsolved(
             or (step**2 > most * error**2).any()
         )
 
-    return list(map(fails, points, *sum_over_blocks(part, source), errors))
+    return list(
+        map(fails, points, *sum_over_blocks(part, as_stored(source), compact_views), errors)
+    )
 
 
 def _by_chance(point: Point, n: int) -> float:
@@ -152,19 +155,19 @@ def _read(source: RowSource, whitening: Whitening, points: list[Point]) -> tuple
         stored = rows.positions()
         size = _lengths(rows.X)[stored]
         for k, point in enumerate(points):
-            residuals, h = rows.y - fitted(rows, point.coef), point.bandwidth
+            residuals, h = rows.y - stored_fits(rows, point.coef), point.bandwidth
             scores = _scores(point, residuals, rows.weights)
             losses[k], variances[k] = scores @ residuals, scores @ scores
             if h:
                 losses[k] += h * (weights @ _density(residuals / h))
-            totals[k] = combination(rows, scores)
+            totals[k] = stored_totals(rows, scores) @ rows.X
             reach = _lengths(rows.X @ sketches[k])[stored]
             densities = _densities(point, source.n, residuals, size, reach, weights)
             if len(near := np.flatnonzero(densities)):
-                add_gram(rows.take(near), densities[near] * weights[near], hessians[k])
+                add_to_gram(rows.take(near), densities[near] * weights[near], hessians[k])
         return losses, totals, hessians, variances
 
-    return sum_over_blocks(lambda block: added(map(add, whitening.blocks(block))), source)
+    return sum_over_blocks(add, source, partial(whitened, whitening=whitening))
 
 
 def _densities(

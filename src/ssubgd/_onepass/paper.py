@@ -107,7 +107,7 @@ class PaperPath:
         seen, X, positions = self.n, block.X, block.positions()
         rates = np.empty(block.n)
         fill_rates(seen + 1, self.a, rates)
-        moves, _ = self._iterate.step(block, rates)
+        moves = self._iterate.step(block, rates).moves
         if block.is_sparse and self.diagonal:
             layout = X.indptr, X.indices, X.data, positions, self._place, len(self.targets)
             sparse_diagonal(*layout, moves, seen, self._sums, self._square)

@@ -74,9 +74,10 @@ def _below(y: float, fit: float, bandwidth: float) -> float:
     return np.float64(y <= fit)
 
 
-@kernel(reads(float64, 2), *_STEP_ARGUMENTS, _MATRIX)
+@kernel(reads(float64, 2), _MATRIX, *_STEP_ARGUMENTS)
 def dense_steps(
     X: Floats,
+    staged: Floats,
     rows: Ints,
     y: Floats,
     weights: Floats,
@@ -87,7 +88,6 @@ def dense_steps(
     lag: Floats,
     moves: Floats,
     fits: Floats,
-    staged: Floats,
 ) -> None:
     """`b` and `lag` have a padded row for each quantile; the lanes run across columns.
 

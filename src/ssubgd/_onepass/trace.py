@@ -21,6 +21,11 @@ class Trace:
         """The row of the next checkpoint."""
         return self.stride * (len(self.values) + 1)
 
+    @property
+    def full_at(self) -> int:
+        """The row at which the stride will double."""
+        return self.stride * 2 * CHECKPOINTS
+
     def record(self, value: Floats) -> None:
         self.values.append(value)
         if len(self.values) == 2 * CHECKPOINTS:

@@ -54,8 +54,12 @@ def mass_points(pilot: Rows, coef: Floats, tau: Floats) -> list[str]:
         # Smoothing moves the fit off the mass, so look at the residuals' own quantile.
         near = _nearest(residuals - np.quantile(residuals, t), min(t, 1 - t) / 5)
         values, counts = np.unique(pilot.y[near], return_counts=True)
+        value = values[counts.argmax()]
         if counts.max() > 0.9 * len(near):
-            flat[t] = values[counts.argmax()]
+            # With few cells, the nearest rows may all come from one of them.
+            low, high = np.quantile(pilot.y - residuals, [0.1, 0.9])
+            if high - low < _heap_widths(pilot.y)[pilot.y == value][0] * _SPAN:
+                flat[t] = value
     if not flat:
         return []
     return [
