@@ -4,6 +4,7 @@ import csv
 from pathlib import Path
 
 from ssubgd_paper.empirical.studies import NEW_YEARS
+from ssubgd_paper.report.closing import verdict_lines
 
 _PREMIUMS = {"male": "men", "female": "women", "difference": "difference"}
 _MOST_YEARS = 3
@@ -18,7 +19,7 @@ def closing_lines(folder: Path, made: set[str], start: Path) -> list[str]:
     lines = _median_lines(premiums) if str(premiums) in made else []
     for scope in ("", "_empirical"):
         if str(report := folder / f"report{scope}.html") in made:
-            return [*lines, f"Report: {_seen_from(start, report)}"]
+            return [*lines, *verdict_lines(folder, scope), f"Report: {_seen_from(start, report)}"]
     return [*lines, f"Results: {_seen_from(start, folder)}"]
 
 

@@ -19,7 +19,7 @@ from ssubgd_paper.empirical.model import PREMIUMS
 from ssubgd_paper.empirical.premiums import Premium, Record, intervals, premiums_of
 from ssubgd_paper.empirical.samples import Sample
 from ssubgd_paper.empirical.store import load_arrays
-from ssubgd_paper.estimates_format import ESTIMATES_VERSION
+from ssubgd_paper.estimates_format import ESTIMATES_VERSION, as_text
 
 logger = logging.getLogger(__name__)
 
@@ -243,4 +243,4 @@ def _write(path: Path, columns: str, records: list[Record], manifest: Path) -> N
         writer.writeheader()
         for record in records:
             known = {k: v for k, v in record.items() if not (isinstance(v, float) and np.isnan(v))}
-            writer.writerow(known | common)
+            writer.writerow(known | {"sample": as_text(record["sample"])} | common)
