@@ -3,9 +3,6 @@ from snakemake.utils import min_version
 min_version("9.27")
 
 
-configfile: f"{workflow.basedir}/config.yaml"
-
-
 include: "workflow/rules/common.smk"
 include: "workflow/rules/data.smk"
 include: "workflow/rules/empirical.smk"
@@ -28,7 +25,7 @@ rule all:
 rule pums:
     input:
         all_estimates(NEW_YEARS),
-        PUMS_OUTPUTS,
+        PUMS_OUTPUTS or (lambda _: sys.exit("Error: the target pums needs years in pums.years.")),
 
 
 rule empirical:

@@ -25,6 +25,7 @@ _ECHOES = (
     "WorkflowError:\nAt least one job did not complete",
     "Removing output files of failed job",
 )
+_PREAMBLE = ("Assuming unrestricted", "Config file ")
 _STOPPING = ("Terminating processes", "Will exit after finishing")
 
 
@@ -54,7 +55,7 @@ class Display:
                 self._is_running = True
                 os.environ[LOG_ONLY] = "1"
             if not self._is_running:  # as with --summary or --report
-                return not text.startswith("Assuming unrestricted")
+                return not text.startswith(_PREAMBLE)
             if event == "run_info" and "stats" in fields:
                 self._total = fields["stats"]["total"]
             elif event == "job_info":

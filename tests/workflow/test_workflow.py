@@ -43,9 +43,12 @@ def snakemake(folder, config, *arguments, targets=("empirical",)):
 
 
 def pending(folder, config):
-    process = snakemake(folder, config, "--dry-run")
+    """The rules that would run, on more cores than made the folder, and the threads of each."""
+    process = snakemake(folder, config, "--dry-run", "--printshellcmds", "--cores", "3")
     assert process.returncode == 0, process.stdout
-    return set(re.findall(r"^(?:local)?rule (\w+):", process.stdout, re.MULTILINE))
+    jobs = re.split(r"^(?:local)?rule (\w+):", process.stdout, flags=re.MULTILINE)
+    threads = [re.findall(r"SSUBGD_JOB_THREADS=(\d+)", job) for job in jobs[2::2]]
+    return dict(zip(jobs[1::2], threads, strict=True))
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +77,9 @@ def test_a_second_call_does_nothing(finished):
 def test_a_setting_reruns_its_step_and_what_follows(finished):
     config = SMALL | {"estimation": SMALL["estimation"] | {"a": 0.6}}
     following = {"tabulate_premiums", "study_tables", "provenance"}
-    assert pending(finished, config) == {"ssubgd"} | following | DRAWING
+    rules = pending(finished, config)
+    assert set(rules) == {"ssubgd"} | following | DRAWING
+    assert (rules["ssubgd"], rules["study_tables"]) == (["3"], ["1"])
 
 
 def test_an_edit_reruns_the_steps_that_import_it_and_a_comment_none(finished):
@@ -83,7 +88,7 @@ def test_an_edit_reruns_the_steps_that_import_it_and_a_comment_none(finished):
     try:
         for name, edit in edits.items():
             (finished / "src" / name).write_text(f"{originals[name]}\n{edit}\n")
-        assert pending(finished, SMALL) == DRAWING
+        assert set(pending(finished, SMALL)) == DRAWING
     finally:
         for name, original in originals.items():
             (finished / "src" / name).write_text(original)

@@ -15,6 +15,18 @@ from ssubgd_paper.terminal import calm_terminal, plain_errors
 PROJECT = Path(workflow.basedir)
 PUBLISHED = PROJECT / "data" / "published"
 
+
+def last_lines():
+    made = {str(path) for job in workflow.dag.jobs for path in job.output}
+    return closing_lines(Path(OUT), made, Path(workflow.workdir_init))
+
+
+calm_terminal(workflow, last_lines)
+
+
+configfile: str(PROJECT / "config.yaml")
+
+
 with plain_errors():
     for name in workflow.configfiles:
         read_config_text(Path(name))
@@ -38,14 +50,6 @@ RUN_STEP = (
 wildcard_constraints:
     study="|".join(STUDIES) if HAS_PUMS else "(?:)",
     sample="[0-9_-]+",
-
-
-def last_lines():
-    made = {str(path) for job in workflow.dag.jobs for path in job.output}
-    return closing_lines(Path(OUT), made, Path(workflow.workdir_init))
-
-
-calm_terminal(workflow, last_lines)
 
 
 onstart:
