@@ -48,8 +48,9 @@ class Batch:
 
     def distinct(self, variables: Sequence[str]) -> "tuple[Batch, Ints] | None":
         """The first row with each combination, and each row's. None if few rows repeat."""
-        table = DistinctRows(len(variables), self.n // 2 + 1)
-        index = table.number(words([self.arrays[name] for name in variables]))
+        columns = words([self.arrays[name] for name in variables])
+        table = DistinctRows(len(columns), self.n // 2 + 1)
+        index = table.number(columns)
         return None if index is None else (self.take(table.firsts, variables), index)
 
     def describe(self, row: int, variables: Sequence[str] = ()) -> str:

@@ -40,12 +40,22 @@ class DistinctRows:
 
 
 def words(arrays: list[pa.Array]) -> Ints:
-    """Columns without nulls, as words that are equal where the values are."""
-    table = np.empty((len(arrays), len(arrays[0])), dtype=np.int64)
-    for column, array in zip(table, arrays, strict=True):
+    """Columns without nulls, as words that are equal where the values are.
+
+    Codes and counts share a word, as the digits of one number.
+    """
+    table, filled, room = np.empty((len(arrays), len(arrays[0])), dtype=np.int64), 0, 0
+    for array in arrays:
         values = getattr(array, "indices", array).to_numpy(zero_copy_only=False)
-        column[:] = values if values.dtype.kind in "biu" else values.view(f"i{values.itemsize}")
-    return table
+        values = values if values.dtype.kind in "bi" else values.view(f"i{values.itemsize}")
+        span = int(values.max()) - int(values.min()) + 1
+        if span <= room:
+            table[filled - 1] *= span
+            table[filled - 1] += values
+            room //= span
+        else:
+            table[filled], filled, room = values, filled + 1, 2**62 // span
+    return table[:filled]
 
 
 def keys(name: str, ids: pa.Array) -> Ints:
