@@ -93,8 +93,9 @@ def _log_to(log: str) -> None:
     handlers: list[logging.Handler] = [file]
     if os.environ.get(LOG_ONLY):
         # Also what R or compiled code prints.
+        descriptor = os.open(log, os.O_WRONLY | os.O_APPEND)
         for stream in (sys.stdout, sys.stderr):
-            os.dup2(file.stream.fileno(), stream.fileno())
+            os.dup2(descriptor, stream.fileno())
     else:
         handlers.append(logging.StreamHandler())
         handlers[-1].setLevel(logging.WARNING)

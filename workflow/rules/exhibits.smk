@@ -19,7 +19,7 @@ REFERENCE_CELLS = [
     and not departures(SETTINGS, PAPER_SETTINGS, ["simulation"])
 ]
 # The stand-in has no part in the extended series, which therefore need not wait for it.
-HAS_EXTRACT = not EXTRACT[0].startswith(STAND_IN)
+HAS_EXTRACT = not IS_STAND_IN
 REAL_STUDIES = [STUDIES[name].folder for name in STUDIES if name != MAIN or HAS_EXTRACT]
 
 

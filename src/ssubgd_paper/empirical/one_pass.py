@@ -47,8 +47,8 @@ def write_fit(
         seconds, warning = time.perf_counter() - began, str(error)
         coef, scaling = path.mean(), path.scaling()
     found = {"coef": coef, "estimates": coef[:, TARGETS], "variance": scaling / rows.n}
-    seconds = warm.seconds + seconds / len(quantiles)
-    save_arrays(fit, tau=quantiles, seconds=seconds, warning=warning, **found)
+    each = warm.seconds + seconds / len(quantiles)
+    save_arrays(fit, tau=quantiles, seconds=each, warning=warning, **found)
 
 
 def _load_kernels() -> None:

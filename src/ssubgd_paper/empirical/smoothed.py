@@ -38,7 +38,8 @@ def write_smoothed(
     survey = read_workers(workers, years, wanted + list(REPLICATES) * (rows.n <= _MOST_REPLICATED))
     is_free = free_targets(load_arrays(design, "identified")["identified"])
     rows.X.data[np.isin(rows.X.indices, TARGETS[~is_free])] = 0
-    X, fits, first = rows.design(), [], {}
+    X, fits = rows.design(), []
+    first: dict[str, Any] = {}
     for name, words, arguments in samplings(survey, rows.weights):
         began = time.perf_counter()
         try:
