@@ -14,6 +14,7 @@ from ssubgd._design.whitening import Whitening, find_whitening
 from ssubgd._inference.doubts import identified, quantiles
 from ssubgd._inference.estimate import Estimator, Fit
 from ssubgd._inference.solution import Solution
+from ssubgd._smoothed.bread import widen_hessians
 from ssubgd._smoothed.coordinates import Coordinates
 from ssubgd._smoothed.loss import weights_of
 from ssubgd._smoothed.newton import MOST_PASSES, Search, minimise
@@ -42,6 +43,7 @@ def _fit(source: RowSource, options: Options) -> Fit:
     coordinates = Coordinates.choose(whitening, pilot)
     points, row = starting_points(sample, pilot, coordinates, options, source.n)
     searches, newton_passes = minimise(source, coordinates, points, row)
+    newton_passes += widen_hessians(source, coordinates, searches, pilot)
 
     selectors = coordinates.selectors(options.targets, source.d)
     breads = np.hstack(list(in_threads(lambda search: search.solve(selectors), searches)))

@@ -146,3 +146,17 @@ def test_the_bandwidth_spans_heaps_and_the_fit_is_that_of_the_unrounded_outcome(
 def test_a_bandwidth_that_holds_few_rows_is_warned_of():
     (warning,) = conquer(*survey()[:2], bandwidth=1e-3).warnings
     assert "rows lie within the bandwidth" in warning
+
+
+def test_where_the_fit_errs_by_more_than_the_bandwidth_the_hessian_looks_wider():
+    rng = np.random.default_rng(3)
+    wild = np.arange(5000) < 200
+    X, y = np.column_stack([~wild, wild]) * 1.0, rng.normal(size=5000) * np.where(wild, 8, 1)
+    result = conquer(X, y)
+    (h,), residuals = result.bandwidth, y - result.predict(X)
+    scores = special.ndtr(-residuals / h) - 0.5
+    for rows, error in zip([~wild, wild], result.bse, strict=True):
+        plain = 0.5 * np.sqrt(rows.sum()) / stats.norm.pdf(residuals[rows], scale=h).sum()
+        assert (plain > 2 * h) == (rows is wild)
+        hessian = stats.norm.pdf(residuals[rows], scale=max(h, plain)).sum()
+        assert error == pytest.approx(np.linalg.norm(scores[rows]) / hessian, rel=1e-6)
