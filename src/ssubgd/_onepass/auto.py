@@ -90,6 +90,13 @@ class AutoPath:
                 iterate.jump(k, self._point(k).coef - self._centre)
         return rows.y - steps.fits[:, : len(self._scores)].T
 
+    def correct(self, k: int, score: Floats) -> None:
+        """Add a Newton step to the average at quantile k, evenly so that V stays as it is."""
+        self.__dict__.pop("summary", None)
+        self._scores[k] += self.n * score
+        for row, (_, scores) in zip(self._trace.rows(), self._trace.values, strict=True):
+            scores[k] += row * score
+
     def _sums(self) -> Floats:
         return np.array([self._iterate.mean() * self.n, self._scores])
 

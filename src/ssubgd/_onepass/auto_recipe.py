@@ -16,7 +16,7 @@ from ssubgd._onepass.auto import AutoPath
 from ssubgd._onepass.curvature import Curvature
 from ssubgd._onepass.diagnostics import auto_path_flags
 from ssubgd._onepass.iterate import Iterate
-from ssubgd._onepass.newton import Point, Search, settle, unsolved
+from ssubgd._onepass.newton import Search, check, settle
 from ssubgd._onepass.trace import Trace
 from ssubgd._smoothed.pilot import fit_start, pilot_rows, take_pilot
 from ssubgd._smoothed.ties import heap_bandwidth, heavy_ties, mass_points
@@ -44,7 +44,15 @@ def fit_auto(source: RowSource, options: Options) -> Fit:
 
     points = path.points()
     path.summary = path.summarise(points)
-    if doubted := _doubted(source, whitening, path, points):
+    errors = path.summary.plug_in_error.reshape(len(tau), -1)
+    checks = check(source, whitening, points, options.targets, errors)
+    is_flagged = np.any(auto_path_flags(path, path.summary, tau), axis=(0, 2))
+    doubted = [
+        k
+        for k, point in enumerate(points)
+        if is_flagged[k] or not checks[k].is_sound or path.is_uneven(k, point.hessian)
+    ]
+    if doubted:
         searches = [Search(points[k], source.n) for k in doubted]
         passes += settle(source, whitening, searches) + 1
         # The other quantiles keep their plans, and so their numbers.
@@ -61,6 +69,8 @@ def fit_auto(source: RowSource, options: Options) -> Fit:
                 "intervals may miss. Ties in y are the usual cause: pass a `bandwidth` as wide "
                 "as the gaps between its common values."
             )
+    for k in np.setdiff1d(np.flatnonzero(plan.bandwidth), doubted):
+        path.correct(k, checks[k].score)
 
     coef, smoothed = path.mean(), plan.bandwidth > 0
     if options.bandwidth is None:
@@ -136,19 +146,3 @@ def _run(
     )
     path.advance(source)
     return path
-
-
-def _doubted(
-    source: RowSource, whitening: Whitening, path: AutoPath, points: list[Point]
-) -> list[int]:
-    """The quantiles at which one pass has not been enough."""
-    flags = auto_path_flags(path, path.summary, np.array([point.tau for point in points]))
-    errors = path.summary.plug_in_error.reshape(len(points), -1)
-    failed = unsolved(source, whitening, points, path.targets, errors)
-    return [
-        k
-        for k, point in enumerate(points)
-        if failed[k]
-        or any(flagged[k].any() for flagged in flags)
-        or path.is_uneven(k, point.hessian)
-    ]

@@ -16,11 +16,14 @@ _SHARED_BLOCK = 2**18
 
 def whitened(source: RowSource, whitening: Whitening) -> Iterator[Rows]:
     """The rows in order. A block's X has no more rows than its chunk has observations."""
+    X = Z = None
     for chunk in source.chunks():
-        if chunk.is_sparse or whitening.scales_only or 2 * chunk.X.shape[0] > chunk.n:
+        if whitening.scales_only or 2 * chunk.X.shape[0] > chunk.n:
             yield from whitening.blocks(chunk)
         else:
-            chunk = whitening.apply_to_stored(chunk)
+            if chunk.X is not X:  # a file's chunks all refer to one table of distinct rows
+                X, Z = chunk.X, whitening.apply_to_stored(chunk).X
+            chunk = replace(chunk, X=Z)
             length = max(_SHARED_BLOCK, 2 * chunk.X.shape[0])
             yield from (chunk.take(slice(at, at + length)) for at in range(0, chunk.n, length))
 

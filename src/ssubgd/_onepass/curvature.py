@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numba import float64
+from scipy import sparse
 
 from ssubgd._base.types import Floats
 from ssubgd._compile.jit import kernel, reads
@@ -49,8 +50,10 @@ class Curvature:
 
         list(in_threads(add_window, list(range(len(bandwidth)))))
         if block.is_sparse:
-            self.fourth_moments += stored_totals(block, weights**2) @ block.X.power(4)
-            self.means += stored_totals(block, weights) @ block.X
+            X = block.X
+            powers = sparse.csr_array(((X.data**2) ** 2, X.indices, X.indptr), X.shape)
+            self.fourth_moments += stored_totals(block, weights**2) @ powers
+            self.means += stored_totals(block, weights) @ X
         else:
             totals = stored_totals(block, weights), stored_totals(block, weights**2)
             _add_moments(block.X, *totals, self.fourth_moments, self.means)

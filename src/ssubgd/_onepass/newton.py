@@ -5,6 +5,7 @@ Scores and steps are in whitened coordinates, where the columns' scores are abou
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
@@ -53,10 +54,15 @@ class Point:
     variance: float  # of one row's score
 
 
-def unsolved(
+class Check(NamedTuple):
+    score: Floats  # the mean over the rows
+    is_sound: bool
+
+
+def check(
     source: RowSource, whitening: Whitening, points: list[Point], targets: Ints, errors: Floats
-) -> list[bool]:
-    """Whether the score at each point is too large, as a whole or for a target. One reading.
+) -> list[Check]:
+    """Whether the score at each point is small, as a whole and for each target. One reading.
 
     `errors` holds the targets' standard errors, with a row for each point.
     """
@@ -69,18 +75,17 @@ def unsolved(
             totals[k], squares[k] = stored_totals(block, scores) @ block.X, scores @ scores
         return totals, squares
 
-    def fails(point: Point, total: Floats, square: float, error: Floats) -> bool:
+    def judge(point: Point, total: Floats, square: float, error: Floats) -> Check:
         score = whitening.matrix @ total
         step = point.hessian.solve(score / source.n) @ whitening.matrix[:, targets]
-        most = 0.1 + _by_chance(point, source.n) * special.chdtri(1, _RARELY / len(targets))
-        return bool(
-            score @ score / square > 0.1 + _chance_length(point, source.n)
-            or (step**2 > most * error**2).any()
-        )
+        # In squared standard errors. A smoothed fit may be further off, as it then takes the step.
+        slack = 1.0 if point.bandwidth else 0.1
+        most = slack + _by_chance(point, source.n) * special.chdtri(1, _RARELY / len(targets))
+        is_short = score @ score / square <= slack + _chance_length(point, source.n)
+        return Check(score / source.n, bool(is_short and (step**2 <= most * error**2).all()))
 
-    return list(
-        map(fails, points, *sum_over_blocks(part, as_stored(source), compact_views), errors)
-    )
+    sums = sum_over_blocks(part, as_stored(source), compact_views)
+    return list(map(judge, points, *sums, errors))
 
 
 def _by_chance(point: Point, n: int) -> float:
