@@ -20,7 +20,8 @@ PROJECT = Path(__file__).parents[2]
 PUBLISHED = [*PROJECT.glob("data/published/*.csv"), PROJECT / "data/published/settings.yaml"]
 TEMPLATES = sorted(PROJECT.glob("workflow/report/*.*"))
 PAPER = Paper.read(PUBLISHED)
-ORDER_NOISE = 0.0004
+# As between the authors' own repeated fits; and in a single year, as measured on the 2024 records.
+ORDER_NOISE, SINGLE_YEAR_NOISE = 0.0003, 0.002
 CAVEAT = "The records of 2024 leave out California and Texas."
 WARNING = "3,609 rows are too few for 26 columns; the intervals may be too short."
 AWKWARD = [
@@ -59,14 +60,16 @@ def estimates(data="ipums", replications=1000, seed=0):
     truth = PAPER.study.premiums.drop(columns=["years", "n"]).assign(data=data)
 
     # A length is as noisy as random scaling makes it, around one that is smooth over samples.
+    single = truth["sample"].isin(["2005", "2010", "2015"])
     halves = ((truth["conf_high"] - truth["conf_low"]) / 2).groupby(
-        [truth["tau"], truth["premium"], truth["sample"].isin(["2005", "2010", "2015"])]
+        [truth["tau"], truth["premium"], single]
     )
+    noise = np.where(single, SINGLE_YEAR_NOISE, ORDER_NOISE)
     typical = halves.transform("mean")
     fit = truth.groupby(["sample", "tau", "premium"]).ngroup().to_numpy()
 
     def refit():
-        estimate = truth["estimate"] + rng.normal(0, ORDER_NOISE, len(truth))[fit]
+        estimate = truth["estimate"] + noise * rng.standard_normal(len(truth))[fit]
         half = typical * random_scaling_lengths(rng, (len(truth),))[fit] / 0.378
         return truth.assign(estimate=estimate, conf_low=estimate - half, conf_high=estimate + half)
 

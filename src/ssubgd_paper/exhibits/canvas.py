@@ -19,7 +19,7 @@ from ssubgd_paper.exhibits.estimates import SYNTHETIC
 _LINE = 0.135  # inches, like every length here
 # Margins are fixed, since a layout engine would double the cost of every figure.
 _LEFT, _RIGHT, _BETWEEN, _UNDER_PANEL = 0.72, 0.15, 0.13, 0.27
-_ALERT = "#b3261e"
+_ALERT, _CAUTION = "#b3261e", "#8a4b00"
 
 
 def printable(text: str) -> str:
@@ -75,8 +75,8 @@ def canvas(
     _use_style()
     columns = max(1, min(columns, panels))
     rows = math.ceil(panels / columns)
-    alerts = [line for text in warnings for line in _wrap(f"Warning. {text}", width)]
-    footer = [(line, _ALERT) for line in alerts] + [(line, "0.2") for line in _wrap(notes, width)]
+    alerts = _wrap(f"Caution. {' '.join(warnings)}", width) if warnings else []
+    footer = [(line, _CAUTION) for line in alerts] + [(line, "0.2") for line in _wrap(notes, width)]
     legend_columns = len(legend) if len(legend) <= width / 1.8 else math.ceil(len(legend) / 2)
     top = 0.35 + 0.3 * synthetic + (0.2 * math.ceil(len(legend) / legend_columns) if legend else 0)
     bottom = 0.1 + _LINE * len(footer)
@@ -150,7 +150,7 @@ def share_scale(axes: Sequence[Axes], label: str) -> None:
     margin = max(0.07 * (high - low), 0.001)
     for panel in axes:
         panel.set_ylim(low - margin, high + margin)
-        panel.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+        panel.yaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
         if panel.get_position().x0 == axes[0].get_position().x0:
             panel.set_ylabel(label)
 

@@ -27,6 +27,7 @@ SOURCES = {
 }
 
 _NUMBER = re.compile(r"(\d+(?:[,.]\d+)*)")
+_IN_WORDS = {"female:educ": "the difference", "educ": "the male premium", "tau": "τ"}
 _TEXT = {
     *("data", "grouping", "sample", "years", "premium", "warning"),
     *("method", "engine", "timing_engine", "status", "reason", "variance", "hypothesis"),
@@ -125,7 +126,8 @@ class WageStudy:
     def doubts(self, sample: Record) -> str:
         """What S-subGD's own checks found in a real sample."""
         fits = self.fits(sample)
-        return "" if self.synthetic or "warning" not in fits else _facts(fits["warning"].iloc[0])
+        text = "" if self.synthetic or "warning" not in fits else _facts(fits["warning"].iloc[0])
+        return re.sub(r"\b(female:educ|educ|tau)\b", lambda name: _IN_WORDS[name[0]], text)
 
 
 def _facts(warning: str) -> str:

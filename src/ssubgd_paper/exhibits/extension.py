@@ -21,7 +21,7 @@ from ssubgd_paper.exhibits.estimates import (
 from ssubgd_paper.exhibits.table import Row, Table, interval, number, signed
 from ssubgd_paper.published_settings import MODEL_KEYS, POPULATION_KEYS, Settings, departures
 
-TITLE = "The College Wage Premium, Extended"
+TITLE = "The College Wage Premium in the United States, Extended"
 _COLUMNS = [
     *("data", "tau", "sample", "year", "n", "premium"),
     *("estimate", "conf_low", "conf_high", "level", "warning"),

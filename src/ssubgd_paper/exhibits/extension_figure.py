@@ -18,6 +18,7 @@ from ssubgd_paper.exhibits.wage_figures import LINES
 from ssubgd_paper.published_settings import Settings, published_settings
 
 _MOST_COLUMNS = 9
+_PAY = {0.1: "Low pay", 0.5: "Median pay", 0.9: "High pay"}
 _NEW = "#fdf3d8"
 
 
@@ -62,8 +63,9 @@ def extension_figure(extension: Extension, with_notes: bool = True) -> Figure:
         legend=_legend(extension),
         notes=notes if with_notes else "",
         warnings=extension.warnings if with_notes else [],
-        panel_height=2.4,
+        panel_height=2.2,
         width=10,
+        title_lines=2,
     )
     upper, lower = axes[: len(shown)], axes[len(shown) :]
     for tau, above, below in zip(shown, upper, lower, strict=True):
@@ -71,7 +73,7 @@ def extension_figure(extension: Extension, with_notes: bool = True) -> Figure:
         for panel, premium in [(above, "male"), (above, "female"), (below, "difference")]:
             _draw(panel, fits[fits["premium"] == premium], premium)
         below.axhline(0, color="0.3", linewidth=0.8)
-        above.set_title(f"τ = {tau:g}" + {0.5: ", median"}.get(tau, ""))
+        above.set_title(f"{_PAY.get(tau, '')}\nτ = {tau:g}")
     years = [sample["year"] for sample in extension.samples]
     year_axis(axes, years, most_ticks=27 // len(shown) if len(shown) > 3 else 9)
     if extension.new:

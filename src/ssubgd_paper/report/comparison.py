@@ -30,7 +30,7 @@ class Comparison:
         self._critical = by_key(computed_critical_values(), ["probability"])
         self._simulation = SimulationVerdicts(run, paper, self.alpha["simulation"])
         self._wages = WageVerdicts(run, paper, self.alpha["wage"])
-        self.pooled = [*self._simulation.pooled.values(), *filter(None, [self._wages.pooled])]
+        self.pooled = [*self._simulation.pooled.values(), *self._wages.pooled]
         self.verdicts = {number: self._judge(number.record, number.quantity) for number in numbers}
 
     def frame(self) -> pd.DataFrame:

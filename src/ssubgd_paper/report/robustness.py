@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ssubgd_paper.exhibits.estimates import Record, listed, marked_label, rows_of
+from ssubgd_paper.exhibits.estimates import Record, listed, marked_label, rows_of, said_once
 from ssubgd_paper.exhibits.table import Row, Table, signed
 from ssubgd_paper.report.checks import estimate_and_interval, p_value
 from ssubgd_paper.report.run import Study
@@ -49,8 +49,9 @@ def robustness(study: Study, sample: Record) -> Robustness | None:
     counts = [f"{(own['conf_low'] > 0).sum()} {_VARIANCES[kind][1]}" for kind, own in kinds.items()]
     band = kinds[strictest]
     detail = (
-        f"Of {len(band)} quantiles, women's premium is significantly higher at {', '.join(counts)}"
-        f", and {(band['band_low'] > 0).sum()} under the band."
+        f"In the smoothed fit, women's premium is significantly larger at this many of the "
+        f"{len(band)} quantiles: {', '.join(counts)}, and {(band['band_low'] > 0).sum()} under the "
+        "band."
     )
     if study.smoothed_tests is not None:
         tests = rows_of(study.smoothed_tests, sample)
@@ -71,14 +72,14 @@ def _answer(band: pd.DataFrame, kind: str) -> str:
     if not (higher | lower).any():
         text = f"No difference between the sexes survives {_SURVIVES[kind]}."
     elif higher.all():
-        text = f"Women's lead survives {_SURVIVES[kind]}, at every one."
+        text = f"Women's larger premium survives {_SURVIVES[kind]}, at every one."
     elif higher.sum() > len(band) / 2:
-        text = f"Women's lead survives {_SURVIVES[kind]}, except at {at(~higher)}."
+        text = f"Women's larger premium survives {_SURVIVES[kind]}, except at {at(~higher)}."
     elif higher.any():
-        text = f"Women's lead survives {_SURVIVES[kind]} only at {at(higher)}."
+        text = f"Women's larger premium survives {_SURVIVES[kind]} only at {at(higher)}."
     else:
-        text = f"Women have no lead that survives {_SURVIVES[kind]}."
-    return text + (f" Men lead at {at(lower)}." if lower.any() else "") + _UNTESTED[kind]
+        text = f"No larger premium for women survives {_SURVIVES[kind]}."
+    return text + (f" Men's is larger at {at(lower)}." if lower.any() else "") + _UNTESTED[kind]
 
 
 def _table(study: Study, sample: Record, kinds: dict[str, pd.DataFrame]) -> Table:
@@ -94,6 +95,7 @@ def _table(study: Study, sample: Record, kinds: dict[str, pd.DataFrame]) -> Tabl
     )
     headings = [_VARIANCES[kind][0] for kind in kinds]
     design = f"{headings[-1]}: {last['design'].iloc[0]}." if "design" in last else ""
+    warnings = [(_VARIANCES[kind][0], own["warning"].iloc[0]) for kind, own in kinds.items()]
     return Table(
         f"{marked_label(sample)}: women's premium less men's, by the smoothed fit",
         ["τ", *headings, "Band over all quantiles"],
@@ -104,6 +106,7 @@ def _table(study: Study, sample: Record, kinds: dict[str, pd.DataFrame]) -> Tabl
             design,
             f"The bandwidth is {' to '.join(bandwidths)} in log wage.",
         ],
+        warnings=said_once(warnings),
         synthetic=study.synthetic,
         align="c",
     )

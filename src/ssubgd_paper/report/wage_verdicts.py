@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ssubgd_paper.exhibits.estimates import Record, rows_of, years_of
+from ssubgd_paper.exhibits.estimates import PREMIUMS, Record, rows_of
 from ssubgd_paper.published_settings import MODEL_KEYS
 from ssubgd_paper.report import tolerances
 from ssubgd_paper.report.closing import (
@@ -31,14 +31,20 @@ class _Match:
 
     sample: Record
     fits: dict[tuple, Record]
-    refits: pd.DataFrame
+    estimates: pd.DataFrame  # a row for each order, and a column for each quantile and premium
+    lengths: pd.DataFrame
     spreads: dict[tuple, tuple[float, int]]
 
     @classmethod
     def of(cls, study: Study, sample: Record) -> "_Match":
         refits = rows_of(study.row_orders, sample).dropna(subset="conf_low")
         refits = refits.assign(length=refits["conf_high"] - refits["conf_low"])
-        return cls(sample, by_key(study.wages.fits(sample), _FIT), refits, _spreads(refits))
+        estimates, lengths = (
+            refits.pivot(index="order", columns=_FIT, values=v) for v in ("estimate", "length")
+        )
+        return cls(
+            sample, by_key(study.wages.fits(sample), _FIT), estimates, lengths, _spreads(refits)
+        )
 
 
 def _spreads(refits: pd.DataFrame) -> dict[tuple, tuple[float, int]]:
@@ -57,7 +63,7 @@ def _spreads(refits: pd.DataFrame) -> dict[tuple, tuple[float, int]]:
 
 
 class WageVerdicts:
-    """`pooled` is the check of all lengths together, since one length is mostly noise."""
+    """Each number is judged alone, and then with others, which sees through more of the noise."""
 
     def __init__(self, run: Run, paper: Paper, alpha: float) -> None:
         self._run, self._paper, self._alpha = run, paper, alpha
@@ -73,7 +79,15 @@ class WageVerdicts:
             for key, sample in self._samples.items()
             if run.main.synthetic and (own := run.main.wages.same_years(sample))
         }
-        self.pooled = self._lengths_together()
+        compared = self._compared()
+        self._lengths = self._lengths_together(compared)
+        self._series = {
+            (label, premium): check
+            for label, (match, fits) in compared.items()
+            for premium in PREMIUMS
+            if (check := self._series_together(match, [f for f in fits if f["premium"] == premium]))
+        }
+        self.pooled = [*filter(None, [self._lengths]), *self._series.values()]
 
     def data(self, published: Record) -> str:
         """The kind of data behind our number."""
@@ -82,16 +96,20 @@ class WageVerdicts:
 
     def judge(self, published: Record, quantity: str) -> Verdict:
         verdict = self._alone(published, quantity)
-        is_bound = quantity in {"conf_low", "conf_high"}
-        if not is_bound or verdict.status not in {REPRODUCED, INCONCLUSIVE} or not self.pooled:
+        if "premium" not in published or not verdict.tolerance or verdict.status == DIFFERS:
             return verdict
-        if self.pooled.status == DIFFERS:
-            reason = f"all intervals together are {self.pooled.value:.2f} times the paper's length"
+        series = self._series.get((published["sample"], published["premium"]))
+        if series and series.status == DIFFERS:
+            reason = f"over all quantiles, this premium is off by {series.value:.4f}"
             return replace(verdict, status=DIFFERS, reason=reason)
-        if self.pooled.status == INCONCLUSIVE and verdict.status == REPRODUCED:
-            return replace(
-                verdict, status=INCONCLUSIVE, reason="too few intervals to judge lengths"
-            )
+        if quantity == "estimate" or not self._lengths:
+            return verdict
+        if self._lengths.status == DIFFERS:
+            reason = f"all intervals together are {self._lengths.value:.2f} times as long"
+            return replace(verdict, status=DIFFERS, reason=reason)
+        if self._lengths.status == INCONCLUSIVE and verdict.status == REPRODUCED:
+            reason = "too few intervals to judge lengths"
+            return replace(verdict, status=INCONCLUSIVE, reason=reason)
         return verdict
 
     def _alone(self, published: Record, quantity: str) -> Verdict:
@@ -150,22 +168,44 @@ class WageVerdicts:
     def _length_ratio(self, published: Record, own: Record) -> float:
         return (own["conf_high"] - own["conf_low"]) / self._full(published)[1]
 
-    def _lengths_together(self) -> Pooled | None:
+    def _compared(self) -> dict[str, tuple[_Match, list[Record]]]:
+        """For each distinct sample of the paper's, the printed fits that ours can be held to."""
+        found = {}
+        for sample in self._paper.study.distinct_samples():
+            fits = self._paper.study.fits(sample).to_dict("records")
+            if fits := [fit for fit in fits if self._alone(fit, "estimate").tolerance]:
+                found[sample["sample"]] = self._matches[_sample_key(sample)], fits
+        return found
+
+    def _series_together(self, match: _Match, fits: list[Record]) -> Pooled | None:
+        """One premium's mean gap over the quantiles. Refits give its standard error.
+
+        If most quantiles pass alone, the few that fail must not condemn them, and are left out.
+        """
+        passing = [fit for fit in fits if self._alone(fit, "estimate").status != DIFFERS]
+        fits = passing if 2 * len(passing) > len(fits) else fits
+        if len(fits) < 2:
+            return None
+        keys = list(map(_fit_key, fits))
+        spreads = np.array([match.spreads[key][0] for key in keys]) + tolerances.ROUNDING
+        weights = spreads**-2 / (spreads**-2).sum()
+        gaps = [match.fits[_fit_key(fit)]["estimate"] - fit["estimate"] for fit in fits]
+        means = match.estimates[keys].dropna().to_numpy() @ weights
+        # The quantiles' errors never cancel more than independent ones would.
+        spread = max(means.std(ddof=1), math.hypot(*(weights * spreads)))
+        alpha = tolerances.FALSE_ALARM / 100
+        tolerance = tolerances.premium(0, tolerances.ROUNDING, spread, len(means) - 1, alpha)
+        what = f"{fits[0]['sample']}, {fits[0]['premium']}: our estimates less the paper's"
+        return Pooled(what, len(fits), float(weights @ gaps), tolerance)
+
+    def _lengths_together(self, compared: dict[str, tuple[_Match, list[Record]]]) -> Pooled | None:
         """The geometric mean of our length over the paper's. Refits give its standard error."""
         logs: list[float] = []
-        variance, degrees, seen = 0.0, 0, set()
-        for key, match in self._matches.items():
-            if years_of(match.sample) in seen:
-                continue
-            seen.add(years_of(match.sample))
-            ratios = {
-                _fit_key(fit): self._length_ratio(fit, match.fits[_fit_key(fit)])
-                for fit in self._paper.study.fits(self._samples[key]).to_dict("records")
-                if self._alone(fit, "conf_low").tolerance
-            }
-            if ratios := {fit: ratio for fit, ratio in ratios.items() if ratio > 0}:
-                refits = match.refits[match.refits.set_index(_FIT).index.isin(ratios)]
-                totals = np.log(refits["length"]).groupby(refits["order"]).sum()
+        variance, degrees = 0.0, 0
+        for match, fits in compared.values():
+            ratios = {_fit_key(f): self._length_ratio(f, match.fits[_fit_key(f)]) for f in fits}
+            if ratios := {key: ratio for key, ratio in ratios.items() if ratio > 0}:
+                totals = np.log(match.lengths[list(ratios)]).sum(axis=1)
                 # The cells' errors never cancel more than independent ones would.
                 variance += max(totals.var(), len(ratios) * tolerances.LOG_LENGTH_SD**2)
                 degrees += len(totals) - 1

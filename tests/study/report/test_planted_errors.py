@@ -8,6 +8,7 @@ from study import fake_run
 import ssubgd
 
 BOUNDS = {"conf_low", "conf_high"}
+SINGLE_YEARS = r"20(05|10|15) tau"
 WRONG_CRITICAL = 1.96 / 6.747
 REPLICATIONS = 100
 
@@ -31,7 +32,8 @@ def stretched(fits, factor):
 
 def test_a_correct_wage_study_is_reproduced():
     verdicts = wage_verdicts(seed=1)
-    assert differing(verdicts).empty and verdicts["verdict"].eq("reproduced").mean() > 0.95
+    assert differing(verdicts).empty
+    assert set(verdicts.loc[~verdicts["cell"].str.match(SINGLE_YEARS), "verdict"]) == {"reproduced"}
 
 
 def test_a_wrong_critical_value_turns_every_bound_and_nothing_else():
@@ -40,12 +42,16 @@ def test_a_wrong_critical_value_turns_every_bound_and_nothing_else():
 
 
 def test_a_premium_off_by_a_hundredth_turns_that_premium_and_its_bounds():
+    """One cell of a main sample. A single year is too noisy for that, so there a whole series."""
+
     def plant(fits):
-        fits.loc[fits.eval("sample == '2010' and tau == 0.9"), ["estimate", *BOUNDS]] += 0.01
+        wrong = "(sample == '2001-2005' and tau == 0.9 or sample == '2010') and premium == 'male'"
+        fits.loc[fits.eval(wrong), ["estimate", *BOUNDS]] += 0.01
         return fits
 
-    found = differing(wage_verdicts(plant))
-    assert len(found) == 9 and found["cell"].str.startswith("2010 tau=0.9").all()
+    expected = ["2001-2005 tau=0.9 male", *(f"2010 tau=0.{k} male" for k in range(1, 10))]
+    counts = differing(wage_verdicts(plant))["cell"].value_counts()
+    assert counts.to_dict() == dict.fromkeys(expected, 3)
 
 
 def test_swapped_sexes_turn_every_premium_whose_sexes_differ_and_the_claims_on_them():
@@ -58,8 +64,8 @@ def test_swapped_sexes_turn_every_premium_whose_sexes_differ_and_the_claims_on_t
     estimates = wage_verdicts(plant).query("quantity == 'estimate'")
     fit = estimates["exhibit"] + estimates["cell"].str.rpartition(" ")[0]
     gap = estimates["published"].where(estimates["cell"].str.endswith("difference"))
-    apart = gap.abs().groupby(fit).transform("max") > 0.006
-    assert apart.mean() > 0.9 and set(estimates.loc[apart, "verdict"]) == {"differs"}
+    apart = gap.abs().groupby(fit).transform("max") > 0.02
+    assert apart.mean() > 0.8 and set(estimates.loc[apart, "verdict"]) == {"differs"}
     frames = fake_run.wages(fake_run.estimates())
     claims = fake_run.claims(frames | {"premiums": plant(frames["premiums"])})
     assert set(claims.loc[[23, 28, 29], "verdict"]) == {"fails"}

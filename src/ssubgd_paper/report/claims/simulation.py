@@ -204,7 +204,9 @@ def large_d_lengths(evidence: Evidence) -> Finding:
         cells["ci_length"] / base["ci_length"],
         cells["length_noise"] * base["length_noise"],
     )
-    return in_range(ratio, noise, 4, "{} times the length at d = 160", high=2)
+    figure = "{} times the length at d = 160"
+    figure += "" if evidence.is_ours else ", very likely through an overflow in their program"
+    return in_range(ratio, noise, 4, figure, high=2)
 
 
 def selection_cut_off(evidence: Evidence) -> Finding:
