@@ -15,7 +15,7 @@ from ssubgd._formula import doubts
 from ssubgd._formula.model import Model
 from ssubgd._formula.reading import read, shuffle_seed
 from ssubgd._formula.roles import Roles
-from ssubgd._formula.terms import mentioned_names
+from ssubgd._formula.scanning import mentioned_names
 from ssubgd._io import open_data
 from ssubgd._result.result import Result
 

@@ -15,8 +15,8 @@ from ssubgd._formula.expressions import Expression, TransformStates, lookup
 from ssubgd._formula.factors import Factor
 from ssubgd._formula.parse import ParsedFormula
 from ssubgd._formula.roles import Roles
+from ssubgd._formula.scanning import mentioned_names
 from ssubgd._formula.selection import Tally, Wanted
-from ssubgd._formula.terms import mentioned_names
 from ssubgd._io import Dataset, fold, listing
 
 # Version 2 added arithmetic before the ~, and subset, encoding, decimal, orders and set_aside.

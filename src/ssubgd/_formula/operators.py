@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssubgd._io.columns import shorten
+from ssubgd._io import shorten
 
 # Each warning, and whether it has held for all rows so far.
 Doubts = dict[str, bool]

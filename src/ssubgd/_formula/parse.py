@@ -10,8 +10,9 @@ from ssubgd._base.errors import InputError
 from ssubgd._design.whitening import MAX_COLUMNS
 from ssubgd._formula import advice
 from ssubgd._formula.expressions import FUNCTIONS, Expression, column_name, lookup, operator_call
-from ssubgd._formula.terms import QUOTED, expand, masked
-from ssubgd._io.columns import fold
+from ssubgd._formula.scanning import QUOTED, masked
+from ssubgd._formula.terms import expand
+from ssubgd._io import fold
 
 _RESERVED = {"np", "pd", "contr", "Treatment", "Sum", "Poly", "Helmert", "Diff"}
 # As in R, Stata and pandas' query, these come after the comparisons of a subset.

@@ -22,7 +22,7 @@ from ssubgd._formula.design import Design
 from ssubgd._formula.model import Model
 from ssubgd._formula.records import Layout, TooManyDistinctError, store_rows, stored_rows
 from ssubgd._formula.remote import remote_rows
-from ssubgd._formula.terms import mentioned_names
+from ssubgd._formula.scanning import mentioned_names
 from ssubgd._io import Dataset, LateWordsError, open_data
 
 

@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 from typing import Self
 
 from ssubgd._base.errors import InputError
-from ssubgd._formula.terms import mentioned_names
+from ssubgd._formula.scanning import mentioned_names
 from ssubgd._io import fold, listing
 
 

@@ -4,7 +4,6 @@ formulaic reads the notation. Its operators are set algebra that drops without a
 makes no sense as a set, so each step is looked at here before it is taken.
 """
 
-import ast
 import difflib
 import re
 from collections.abc import Iterator, Sequence
@@ -20,9 +19,9 @@ from formulaic.parser.types import Term as Product
 from ssubgd._base.errors import InputError
 from ssubgd._design.whitening import MAX_COLUMNS
 from ssubgd._formula.advice import EXAMPLE, for_syntax
-from ssubgd._io.columns import fold, listing
+from ssubgd._formula.scanning import QUOTED, binds_unlike_r, masked, mentioned_names, split
+from ssubgd._io import fold, listing
 
-QUOTED = re.compile(r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`([^`]*)`""")
 # Terms on the way to the result may later be taken away again.
 _MOST_TERMS, _MOST_PAIRS = 4 * MAX_COLUMNS, 10**6
 _INTERCEPT = Product([Symbol("1", eval_method="literal")])
@@ -52,12 +51,6 @@ class Expansion:
     nestings: list[tuple[str, str]] = field(default_factory=list)  # a / b, which may be a ratio
 
 
-def mentioned_names(text: str) -> list[str]:
-    """Words that may be columns. They are needed to find a file's header."""
-    found = re.findall(r"`([^`]*)`|Q\(['\"](.*?)['\"]\)|\b([^\W\d][\w.]*+)(?!\s*\()", text)
-    return list(dict.fromkeys("".join(groups) for groups in found))
-
-
 def expand(formula: str, columns: Sequence[str], set_aside: Sequence[str] = ()) -> Expansion:
     """`columns` are those that "." may stand for, and `set_aside` the others of the data."""
     try:
@@ -78,10 +71,10 @@ class _Expander:
         self._known = {fold(name): name for name in (*columns, *set_aside)}
         self._aliases: dict[str, str] = {}
         self._meant_no_intercept = self._has_dot = False
-        sides = _split(formula, "~")
+        sides = split(formula, "~")
         if len(sides) != 2 or not sides[0].strip():
             raise InputError(f"The formula {formula!r} needs one outcome before the ~. {EXAMPLE}")
-        right, *fixed = _split(sides[1], "|")
+        right, *fixed = split(sides[1], "|")
         taken = {name for text in (sides[0], *fixed) for name in mentioned_names(text)}
         self._others = [name for name in columns if name not in taken]
         self._not_in_dot = {fold(name) for name in (*taken, *set_aside)}
@@ -101,10 +94,10 @@ class _Expander:
         """The left side is arithmetic, as in R."""
         tokens = [token for token in tokenize(text) if token.kind is not Token.Kind.CONTEXT]
         if len(tokens) != 1 or tokens[0].kind not in (Token.Kind.NAME, Token.Kind.PYTHON):
-            text = "**".join(_split(text, "^", nested=True))
+            text = "**".join(split(text, "^", nested=True))
             # R adds these up, whereas statsmodels and fixest take them for several outcomes.
-            summed = [part for part in _split(text, "+") if mentioned_names(part)]
-            if len(summed) > 1 or any(len(_split(text, mark)) > 1 for mark in ":|,"):
+            summed = [part for part in split(text, "+") if mentioned_names(part)]
+            if len(summed) > 1 or any(len(split(text, mark)) > 1 for mark in ":|,"):
                 raise InputError(
                     f"The formula {self._formula!r} needs one outcome before the ~. Fit each "
                     "outcome on its own, or put arithmetic inside I(), as in I(y + z)."
@@ -145,11 +138,11 @@ class _Expander:
             raise InputError(
                 "A formula has at most one |, before its fixed effects. There are no instruments."
             )
-        for effect in _split(parts[0], "+"):
+        for effect in split(parts[0], "+"):
             if effect.strip() in ("0", "1"):
                 continue
             names = []
-            for text in (text for piece in _split(effect, "^") for text in _split(piece, ":")):
+            for text in (text for piece in split(effect, "^") for text in split(piece, ":")):
                 tokens = list(tokenize(text))
                 kinds = [token.kind for token in tokens]
                 if kinds not in ([Token.Kind.NAME], [Token.Kind.PYTHON]) or text.strip()[-1] == "]":
@@ -190,7 +183,7 @@ class _Expander:
         for code in [token.token for token in tokenize(text) if token.kind is Token.Kind.PYTHON]:
             aliased = QUOTED.sub(self._alias, code)
             text = text.replace(code, aliased)
-            if _binds_unlike_r(aliased.strip()):
+            if binds_unlike_r(aliased.strip()):
                 self.result.refusals.append(
                     f"In {code}, & and | are applied before the comparisons. Put each comparison "
                     "in parentheses, as in I((age >= 25) & (age < 65)), or write `and` and `or`."
@@ -299,31 +292,3 @@ def _too_many(count: str) -> InputError:
         f"The formula has too many terms, {count}; the limit is {MAX_COLUMNS:,} columns. "
         "Use fewer regressors or interactions."
     )
-
-
-def _binds_unlike_r(code: str) -> bool:
-    """Whether a comparison has a bare & or | on one side, as in age > 25 & age < 65."""
-    code = " ".join(code.split())
-    text = code.encode()  # The tree's offsets count bytes.
-    for node in ast.walk(ast.parse(code, mode="eval")):
-        for side in (node.left, *node.comparators) if isinstance(node, ast.Compare) else ():
-            if isinstance(side, ast.BinOp) and isinstance(side.op, ast.BitAnd | ast.BitOr):
-                before, after = text[: side.col_offset], text[side.end_col_offset :]
-                if not (before.rstrip().endswith(b"(") and after.lstrip().startswith(b")")):
-                    return True
-    return False
-
-
-def masked(text: str) -> str:
-    return QUOTED.sub(lambda found: "_" * len(found[0]), text)
-
-
-def _split(text: str, mark: str, nested: bool = False) -> list[str]:
-    """Split at each mark outside quotes and, unless `nested`, outside brackets."""
-    parts, start, depth = [], 0, 0
-    for at, character in enumerate(masked(text)):
-        depth += (character in "([{") - (character in ")]}")
-        if character == mark and (nested or depth == 0):
-            parts.append(text[start:at])
-            start = at + 1
-    return [*parts, text[start:]]
