@@ -77,3 +77,9 @@ def test_the_users_arrays_are_left_alone(data):
     doubled = sparse.coo_array((np.tile(doubled.data, 2), np.tile(doubled.coords, 2)), X.shape)
     for design in (X, doubled):
         np.testing.assert_allclose(ssubgd.fit(design, y).coef, 1, atol=0.03)
+
+
+def test_an_exact_fit_is_found_among_many_columns():
+    X = np.random.default_rng(0).standard_normal((3000, 150))
+    with pytest.raises(ssubgd.InputError, match="fit y exactly"):
+        ssubgd.fit(X, X.sum(axis=1), recipe="paper")

@@ -11,7 +11,7 @@ from scipy import sparse
 from ssubgd._base.errors import InputError, NonFiniteError
 from ssubgd._base.options import as_floats, listed
 from ssubgd._base.types import Floats, Ints
-from ssubgd._design.distinct import merge_equal_rows
+from ssubgd._design.distinct import distinct_rows
 from ssubgd._design.rows import Rows
 
 
@@ -76,20 +76,24 @@ def as_rows(
     for name, vector in {"y": y, "weights": weights, **design}.items():
         if hasattr(X, "loc") and hasattr(vector, "loc") and not X.index.equals(vector.index):
             raise InputError(f"X and {name} have different indexes. Align them, or pass arrays.")
+    index = None
+    if sparse.issparse(X) and X.ndim == 2 and X.dtype.kind in "fiub":
+        # Done first, this leaves only the distinct rows to be checked and converted.
+        X, index = distinct_rows(sparse.csr_array(X), 4)
     X = as_design(X)
+    n = X.shape[0] if index is None else len(index)
     if 0 in X.shape:
-        raise InputError(f"X is empty: it has {X.shape[0]} rows and {X.shape[1]} columns.")
-    n = X.shape[0]
+        raise InputError(f"X is empty: it has {n} rows and {X.shape[1]} columns.")
     rows = Rows(
         X,
         _vector("y", y, n),
+        index=index,
         clusters=None if cluster is None else _ids("cluster", cluster, n),
         strata=None if strata is None else _ids("strata", strata, n),
         replicates=None if replicate_weights is None else _replicates(replicate_weights, n),
     )
-    rows = merge_equal_rows(rows, 4) if rows.is_sparse else rows
     if weights is not None:
-        weights = _vector("weights", weights, X.shape[0])
+        weights = _vector("weights", weights, n)
         if weights.min() < 0 or not weights.any():
             raise InputError("weights must be zero or positive, and not all zero.")
         rows = replace(rows, weights=weights)

@@ -17,7 +17,7 @@ from ssubgd._design.linear import combination, fitted, gathered, gram
 from ssubgd._design.rows import Rows, RowSource, collect
 from ssubgd._design.sums import sum_over_blocks
 from ssubgd._smoothed.loss import bounded_curvature, loss_and_scores, weights_of
-from ssubgd._smoothed.solvers import Solver, cholesky_solver
+from ssubgd._smoothed.solvers import Solver, lower_solver
 
 Factoriser = Callable[[Floats, Floats], Solver]
 
@@ -42,10 +42,10 @@ def conquer(
 ) -> Floats:
     """The smoothed estimate, to about `tolerance` residual spreads in its fitted values.
 
-    `factorise` can replace the dense Cholesky factorisation with one that knows X's pattern.
+    `factorise` can replace the factorisation with one that knows X's pattern.
     `quiet` is for starts, which need not converge.
     """
-    factorise = factorise or cholesky_solver
+    factorise = factorise or lower_solver
     h = default_bandwidth(source.n, source.d - 1) if bandwidth is None else bandwidth
     sparse = next(source.chunks()).is_sparse
     head = gathered(collect(source, min(source.n, 10**6 if sparse else max(2000, 8 * source.d))))

@@ -44,6 +44,11 @@ def take_pilot(source: RowSource, rows: float) -> Rows:
 
 
 def refuse_exact_fit(pilot: Rows, whitening: Whitening) -> None:
+    if pilot.d > 100 and not pilot.is_sparse:
+        # Barely more rows than columns are cheap to fit, and usually show that there is noise.
+        few = whitening.apply(pilot.take(slice(pilot.d + 100)))
+        if np.abs(few.y - fitted(few, _least_squares(few)[0])).max() > 1e-3 * np.ptp(few.y):
+            return
     head = whitening.apply(pilot.take(slice(max(2000, 4 * pilot.d))))
     _refuse_zero_residuals(head.y, head.y - fitted(head, _least_squares(head)[0]))
 

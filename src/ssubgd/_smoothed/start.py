@@ -86,7 +86,7 @@ def _pilot_fit(pilot: Rows, tau: float, overall: float) -> tuple[Floats, float]:
     when y is skewed or its spread varies with x.
     """
     pilot = merge_equal_rows(pilot) if pilot.is_sparse else pilot
-    fit = partial(conquer, pilot, tau, factorise=lower_solver, quiet=True)
+    fit = partial(conquer, pilot, tau, quiet=True)
     rate, used = max(bandwidth_rate(pilot.n, pilot.d), 0.05), overall
     coef = fit(bandwidth=rate * used, tolerance=5e-3 if pilot.n > 200 * pilot.d else 3e-2)
     for shrinkings_left in reversed(range(6)):

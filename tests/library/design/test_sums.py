@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import ssubgd
 from ssubgd._design import sums
-from ssubgd._design.distinct import merge_equal_rows
+from ssubgd._design.distinct import distinct_rows, merge_equal_rows
 from ssubgd._design.rows import Rows
 
 FORMULA, TAU = "y ~ x + C(group)", [0.2, 0.7]
@@ -145,4 +145,7 @@ def test_equal_sparse_rows_are_stored_once():
     merged = merge_equal_rows(Rows(sparse.csr_array(dense), np.zeros(5000)))
     assert merged.X.shape[0] == len(np.unique(dense, axis=0))
     np.testing.assert_array_equal(merged.design().toarray(), dense)
+    wide = sparse.csr_array(dense)
+    wide.indices, wide.indptr = wide.indices.astype(np.int64), wide.indptr.astype(np.int64)
+    np.testing.assert_array_equal(distinct_rows(wide, 2)[1], merged.index)
     assert merge_equal_rows(Rows(sparse.csr_array(rng.random((99, 2))), np.zeros(99))).index is None
