@@ -17,7 +17,7 @@ class DistinctRows:
     """Up to `limit` different rows of 8-byte words, numbered as they first appear."""
 
     def __init__(self, width: int, limit: int) -> None:
-        self._slots = np.zeros(2 ** (2 * limit).bit_length(), dtype=np.int32)
+        self._slots = np.zeros(2 ** int(2 * limit).bit_length(), dtype=np.int32)
         self._rows = np.empty((limit, width), dtype=np.int64)
         self._firsts = np.empty(limit, dtype=np.int64)
         self._count = 0
