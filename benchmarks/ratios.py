@@ -13,7 +13,7 @@ from measure import check_loss, dataset, medians
 from numba import njit
 
 import ssubgd
-from ssubgd._exact.problem import solve_exact
+from ssubgd._exact import exact_problem
 from ssubgd._onepass.paper import PaperPath
 from ssubgd_paper.baselines import random_scaling
 from ssubgd_paper.data.cleaning.clean import clean

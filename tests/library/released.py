@@ -21,17 +21,21 @@ WAYS = {
 DATA = ["dense", "weighted", "sparse", "formula"]
 
 
-def numbers(way, data):
-    rng = np.random.default_rng(7)
+def sample(rng):
     n = 20_000
     frame = pd.DataFrame({"x": rng.normal(size=n), "z": rng.random(n), "g": rng.integers(0, 4, n)})
     frame["y"] = 1 + frame.x + frame.z + frame.g / 4 + rng.normal(size=n)
-    X = np.column_stack([np.ones(n), frame.x, frame.z, np.eye(4)[frame.g, 1:]])
+    return frame, np.column_stack([np.ones(n), frame.x, frame.z, np.eye(4)[frame.g, 1:]])
+
+
+def numbers(way, data):
+    rng = np.random.default_rng(7)
+    frame, X = sample(rng)
     options = {"tau": TAU, "seed": 3, **WAYS[way]}
     if data == "formula":
         result = ssubgd.quantreg("y ~ x + z + C(g)", frame, **options)
     else:
-        weights = rng.uniform(0.5, 2, n) if data == "weighted" else None
+        weights = rng.uniform(0.5, 2, len(X)) if data == "weighted" else None
         X = sparse.csr_array(X) if data == "sparse" else X
         result = ssubgd.fit(X, frame.y.to_numpy(), weights=weights, **options)
     table = result.tidy()

@@ -1,14 +1,10 @@
 """The exact fit, by an interior-point solver."""
 
 from ssubgd._exact.basis import Basis, as_csr
+from ssubgd._exact.estimator import exact_problem
 from ssubgd._exact.normal import PatternSolver
 from ssubgd._exact.problem import ExactProblem, ExactSolution, UnverifiedError
-from ssubgd._exact.sandwich import (
-    QuantileFit,
-    exact_covariance,
-    exact_quantile,
-    fit_exact,
-)
+from ssubgd._exact.sandwich import QuantileFit, exact_covariance, exact_quantile, hall_sheather
 
 __all__ = [
     "Basis",
@@ -19,6 +15,7 @@ __all__ = [
     "UnverifiedError",
     "as_csr",
     "exact_covariance",
+    "exact_problem",
     "exact_quantile",
-    "fit_exact",
+    "hall_sheather",
 ]

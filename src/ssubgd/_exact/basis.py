@@ -89,19 +89,12 @@ def as_csr(X: Any) -> Any:
     return X
 
 
-def pilot_stride(X: Any) -> int:
-    """Picks a sample that is large for the columns. It is odd, as groups may alternate by row."""
-    return int(X.shape[0] // max(5000, 30 * X.shape[1]) | 1)
-
-
 def _dense(X: Any) -> Floats:
     return np.asarray(X.toarray() if sparse.issparse(X) else X)
 
 
 def _well_conditioned(X: Any) -> bool:
-    """Judge by a sample of rows: columns that are independent there are independent in all."""
-    sample = _dense(X[:: pilot_stride(X)])
-    gram = sample.T @ sample
+    gram = _dense(X.T @ X)
     lengths = np.sqrt(gram.diagonal())
     if not (np.isfinite(lengths).all() and lengths.all()):
         return False

@@ -39,10 +39,6 @@ class DenseNormal:
     def solve(self, vector: Floats) -> Floats:
         return np.asarray(linalg.lapack.dpotrs(self._upper, vector)[0])
 
-    def solve_root(self, vector: Floats) -> Floats:
-        """Solve with L' alone."""
-        return np.asarray(linalg.lapack.dtrtrs(self._upper, vector)[0])
-
 
 class SparseNormal:
     """The same for rows of the sparse `X`, whose columns should be in `elimination_order`.
@@ -73,10 +69,6 @@ class SparseNormal:
     def solve(self, vector: Floats) -> Floats:
         vector = vector.copy()
         _forward(*self._factors(), vector)
-        return self.solve_root(vector)
-
-    def solve_root(self, vector: Floats) -> Floats:
-        vector = vector.copy()
         _backward(*self._factors(), vector)
         return vector
 

@@ -1,8 +1,8 @@
 """Exact quantile regression, returned only with a duality gap that proves it on all the rows."""
 
-import copy
-from dataclasses import replace
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import float64, int64
@@ -10,12 +10,13 @@ from numba import float64, int64
 from ssubgd._base.errors import InputError, NonFiniteError
 from ssubgd._base.types import Floats, Ints
 from ssubgd._compile.jit import VECTORISE, kernel, reads
-from ssubgd._design.rows import Rows
-from ssubgd._exact.band import Band
-from ssubgd._exact.basis import Basis, pilot_stride
-from ssubgd._exact.cells import Cells
+from ssubgd._design.compact import compact_blocks, stored_totals
+from ssubgd._design.linear import fitted
+from ssubgd._design.rows import Rows, RowSource
+from ssubgd._design.sums import Sums, sum_over_blocks
 from ssubgd._exact.interior import Optimum
-from ssubgd._exact.standard import standard_form, stored_totals
+from ssubgd._exact.normal import Normal
+from ssubgd._smoothed.loss import weights_of
 
 LARGEST_GAP = 1e-8
 
@@ -25,7 +26,7 @@ class UnverifiedError(InputError):
 
 
 class ExactSolution(NamedTuple):
-    """A minimiser, its weighted check loss, and the relative duality gap.
+    """A minimiser, its weighted check loss, the relative duality gap, and the rows on the fit.
 
     Where ties or dependent columns leave a choice, `coef` is one of the minimisers.
     """
@@ -33,107 +34,100 @@ class ExactSolution(NamedTuple):
     coef: Floats
     loss: float
     gap: float
+    tied: int = 0
 
 
-def solve_exact(rows: Rows, tau: float) -> ExactSolution:
-    """Minimise the check loss, or raise `UnverifiedError`."""
-    problem = ExactProblem(rows)
-    solution = problem.solve(tau)
-    return solution._replace(coef=problem.basis.transform @ solution.coef)
+class ExactProblem(ABC):
+    """The work that all quantiles share.
 
+    Blocks, the `pilot` and coefficients are on independent, well-conditioned columns, and
+    `transform` turns such coefficients into the design's own.
+    """
 
-class Problem:
-    """Rows in standard form on the columns of a basis, with a least-squares fit to start from."""
-
-    def __init__(self, rows: Rows) -> None:
-        standard = standard_form(rows)
-        assert standard.weights is not None
-        self.weights = standard.weights
-        self._weight_unit = 1.0 if rows.weights is None else rows.weights.sum() / standard.n
-        self.basis = Basis(standard.X)
-        self.rows = replace(standard, X=self.basis.X)
-        self.gram = copy.deepcopy(self.basis.normal)
-        # A start needs few rows. Only a design that `Basis` left alone is sure to be regular there.
-        is_plain = self.rows.X is standard.X and standard.index is None
-        stride = pilot_stride(standard.X) if is_plain else 1
-        X = np.ascontiguousarray(self.rows.X[::stride]) if stride > 1 else self.rows.X
-        pilot = Rows(X, self.rows.y[::stride], index=self.rows.index)
-        self._fit_least_squares(pilot, self.weights[::stride] * stride)
-
-    def residuals(self, coef: Floats) -> Floats:
-        return _residuals(self.rows, coef)
-
-    def start(self, tau: float) -> Floats:
-        """The least-squares fit, moved to its residuals' quantile."""
-        return self._least_squares + np.quantile(self._some_residuals, tau) * self._constant
-
-    def _fit_least_squares(self, pilot: Rows, weights: Floats) -> None:
-        def regress(values: Floats) -> Floats:
-            return self.gram.solve(stored_totals(pilot, weights * values) @ pilot.X)
-
-        self.gram.factor(pilot.X, stored_totals(pilot, weights))
-        some = pilot.take(slice(0, None, max(1, pilot.n // 20_000)))
-        low, high = np.quantile(some.y, [0.02, 0.98])
-        self._constant = regress(np.ones(pilot.n))
-        # Wild outcomes would carry the fit away, but clipping spoils it if regressors explain them.
-        fits = [regress(y) for y in (pilot.y, np.clip(pilot.y, 2 * low - high, 2 * high - low))]
-        self._least_squares = min(fits, key=lambda coef: np.abs(_residuals(some, coef)).sum())
-        self._some_residuals = _residuals(some, self._least_squares)
-        # The typical size of a residual: never zero, even when most rows or all are fitted exactly.
-        sizes = np.abs(self._some_residuals - np.median(self._some_residuals))
-        self.rounding = 1e-14 * float(np.median(np.abs(some.y)) or np.abs(self.rows.y).mean() or 1)
-        candidates = np.median(sizes), sizes.mean(), np.abs(self._some_residuals).mean()
+    def __init__(self, source: RowSource, pilot: Rows, transform: Any, rough: Floats) -> None:
+        """`rough` is any central fit. It gives `spread`, the typical size of a residual."""
+        self.source, self.pilot, self.transform = source, pilot, transform
+        self.n, self.d = source.n, pilot.d
+        self.mass, squares, self._size = self.total(_weight_sums)
+        self.effective_rows = self.mass**2 / squares
+        self.rounding = 1e-14 * float(np.median(np.abs(pilot.y)) or self._size / self.mass or 1)
+        residuals = pilot.y - fitted(pilot, rough)
+        sizes = np.abs(residuals - np.median(residuals))
+        # Never zero, even when most rows or all are fitted exactly.
+        candidates = np.median(sizes), sizes.mean(), np.abs(residuals).mean()
         self.spread = float(next((s for s in candidates if s > self.rounding), self.rounding))
-        if not np.isfinite(self._least_squares).all():
-            raise NonFiniteError
 
+    @abstractmethod
+    def solve(self, tau: float, steps: Sequence[float] = ()) -> list[ExactSolution]:
+        """The fit at `tau`, then one at each small step from it. Raises `UnverifiedError`."""
 
-class ExactProblem(Problem):
-    """The work that all quantiles share. Coefficients refer to the columns of `basis`."""
+    @abstractmethod
+    def _dual_change(self, imbalance: Floats) -> float:
+        """The root mean square change of the dual values that would balance them exactly."""
 
-    def __init__(self, rows: Rows) -> None:
-        super().__init__(rows)
-        self._solver: Band | Cells
-        if self.rows.index is None:
-            self._solver = Band(self.rows, self.basis.normal, self.gram)
-        else:
-            self._solver = Cells(self.rows, self.basis.normal)
-        self._size = float(self.weights @ np.abs(self.rows.y))
+    def blocks(self, source: RowSource) -> Iterator[Rows]:
+        return compact_blocks(source)
 
-    def solve(self, tau: float, start: Floats | None = None) -> ExactSolution:
-        if not 0 < tau < 1:
-            raise InputError(f"tau must lie strictly between 0 and 1, not {tau}.")
-        start = self.start(tau) if start is None else start
-        return self.verify(tau, self._solver.solve(tau, start, self.spread * self.rows.n))
+    def total(self, function: Callable[[Rows], Sums]) -> Sums:
+        return sum_over_blocks(function, self.source, self.blocks)
 
-    def verify(self, tau: float, optimum: Optimum) -> ExactSolution:
-        """Compare the loss of every row with the dual bound, and check that the bound holds.
+    def loss_and_ties(self, block: Rows, fits: Floats, tau: float) -> Floats:
+        """`fits` has a value for each stored row of the block."""
+        tolerance = 1e-7 * self.spread + self.rounding
+        return np.array(_loss(block.y, weights_of(block), fits, block.positions(), tau, tolerance))
+
+    def certified(self, tau: float, optimum: Optimum, loss: float, tied: float) -> ExactSolution:
+        """Compare the loss of all the rows with the dual bound, and check that the bound holds.
 
         A merged row's dual value, shared out among its members, is feasible for the full problem.
         """
-        rows = self.rows
-        loss = _loss(rows.y, self.weights, rows.X @ optimum.coef, rows.positions(), tau)
         # An exact fit has a loss of zero, which rounding hides.
-        gap = abs(loss - optimum.bound) / (loss + 1e-6 * self._size + self.rounding)
-        # The root mean square change of the dual values that would balance them exactly.
-        gap += np.sqrt(abs(optimum.imbalance @ self.gram.solve(optimum.imbalance)) / rows.n)
+        floor = 1e-6 * self._size + self.rounding * self.mass / self.n
+        gap = abs(loss - optimum.bound) / (loss + floor) + self._dual_change(optimum.imbalance)
         if not gap <= LARGEST_GAP:
             raise UnverifiedError(
                 f"The exact solver could not prove its answer at tau = {tau:g} (duality gap "
                 f"{gap:.1e}). Look for nearly collinear columns and extreme values or weights."
             )
-        return ExactSolution(optimum.coef, loss * self._weight_unit, float(gap))
+        return ExactSolution(optimum.coef, float(loss), float(gap), int(tied))
 
 
-def _residuals(rows: Rows, coef: Floats) -> Floats:
-    fitted = rows.X @ coef
-    return np.asarray(rows.y - (fitted if rows.index is None else fitted[rows.index]))
+def least_squares(rows: Rows, gram: Normal) -> tuple[Floats, Floats]:
+    """The fits of y and of a constant. This leaves `gram` factorised."""
+
+    def regress(values: Floats) -> Floats:
+        return gram.solve(stored_totals(rows, weights_of(rows) * values) @ rows.X)
+
+    gram.factor(rows.X, stored_totals(rows, weights_of(rows)))
+    some = thinned(rows)
+    low, high = np.quantile(some.y, [0.02, 0.98])
+    # Wild outcomes would carry the fit away, but clipping spoils it if regressors explain them.
+    with np.errstate(invalid="ignore"):
+        fits = [regress(y) for y in (rows.y, rows.y.clip(2 * low - high, 2 * high - low))]
+    if not np.isfinite(fits).all():
+        raise NonFiniteError
+    return min(fits, key=lambda b: np.abs(some.y - fitted(some, b)).sum()), regress(np.ones(rows.n))
 
 
-@kernel(reads(float64), reads(float64), reads(float64), reads(int64), float64, fastmath=VECTORISE)
-def _loss(y: Floats, weights: Floats, fitted: Floats, index: Ints, tau: float) -> float:
-    loss = 0.0
+def thinned(rows: Rows) -> Rows:
+    return rows if rows.n < 40_000 else rows.take(np.arange(0, rows.n, rows.n // 20_000))
+
+
+def _weight_sums(block: Rows) -> tuple[float, float, float]:
+    weights = weights_of(block)
+    return weights.sum(), weights @ weights, weights @ np.abs(block.y)
+
+
+_VECTOR = reads(float64)
+
+
+@kernel(_VECTOR, _VECTOR, _VECTOR, reads(int64), float64, float64, fastmath=VECTORISE)
+def _loss(
+    y: Floats, weights: Floats, fits: Floats, index: Ints, tau: float, tolerance: float
+) -> tuple[float, int]:
+    loss, tied = 0.0, 0
     for i in range(len(y)):
-        residual = y[i] - fitted[index[i]]
+        residual = y[i] - fits[np.uint64(index[i])]
         loss += weights[i] * residual * (tau - (residual < 0))
-    return loss
+        tied += abs(residual) <= tolerance
+    return loss, tied

@@ -4,20 +4,21 @@ It has the form H^-1 J H^-1, where H weights each row by the outcome's density a
 quantile. Weights are sampling weights: they enter H once and J twice.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from itertools import combinations_with_replacement
+from collections.abc import Iterator
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ssubgd._base.types import Floats, Ints
-from ssubgd._design.linear import add_gram
-from ssubgd._design.rows import Rows
-from ssubgd._exact.problem import ExactProblem, ExactSolution, Problem
-from ssubgd._exact.standard import stored_totals
+from ssubgd._design.compact import stored_totals, weighted_gram
+from ssubgd._design.linear import fitted
+from ssubgd._design.rows import Rows, RowSource
+from ssubgd._design.sums import over_parts
+from ssubgd._exact.problem import ExactProblem, ExactSolution
+from ssubgd._smoothed.loss import weights_of
+from ssubgd._smoothed.solvers import solver
 
 _NORMAL = NormalDist()
 # nid's densities are too high by about one over the rows a coefficient has between its two fits.
@@ -27,22 +28,8 @@ _NID_CHECKED = 32
 _TAIL_ROWS = 5
 
 
-@dataclass
-class SandwichFit:
-    """K by d coefficients, and the covariance of the targets, quantile by quantile.
-
-    With them come each quantile's solution and its density estimator, "nid" or "kernel".
-    """
-
-    coef: Floats
-    covariance: Floats
-    warnings: list[str]
-    solutions: list[ExactSolution] = field(default_factory=list)
-    densities: list[str] = field(default_factory=list)
-
-
 class QuantileFit(NamedTuple):
-    """The exact fit at one quantile, and its side of the sandwich."""
+    """The exact fit at one quantile, and its side of the sandwich: "nid" or "kernel"."""
 
     solution: ExactSolution
     density: str
@@ -50,43 +37,49 @@ class QuantileFit(NamedTuple):
     warnings: list[str]
 
 
-def fit_exact(rows: Rows, tau: Floats, targets: Ints, diagonal: bool = False) -> SandwichFit:
-    """The exact fit, with Hendricks and Koenker's nid sandwich or, where that fails, Powell's."""
-    problem = ExactProblem(rows)
-    parts = [exact_quantile(problem, quantile, targets) for quantile in tau]
-    fit = SandwichFit(
-        coef=np.array([part.solution.coef for part in parts]),
-        covariance=exact_covariance(problem, tau, [part.bread for part in parts], diagonal),
-        warnings=[warning for part in parts for warning in part.warnings],
-        solutions=[part.solution for part in parts],
-        densities=[part.density for part in parts],
-    )
-    _blank_unidentified(fit, problem, targets)
-    return fit
-
-
 def exact_quantile(problem: ExactProblem, tau: float, targets: Ints) -> QuantileFit:
-    """The caller must see to what the design identifies."""
-    solution = problem.solve(tau)
-    residuals = problem.residuals(solution.coef)
-    name, density = "nid", _nid_density(problem, tau, solution.coef, targets)
-    if density is None:
-        name, density = "kernel", _kernel_density(problem, tau, residuals)
-    solution = solution._replace(coef=problem.basis.transform @ solution.coef)
-    warnings = _doubts(problem, tau) + _ties(problem, tau, residuals)
-    return QuantileFit(solution, name, _bread(problem, density, targets), warnings)
+    """With Hendricks and Koenker's nid density or, where that fails, Powell's kernel.
+
+    The caller must see to what the design identifies.
+    """
+    h = hall_sheather(problem.n, tau)
+    has_rows = 2 * h * problem.effective_rows >= _NID_ROWS * problem.d
+    solution, *outer = problem.solve(tau, [-h, h] if has_rows else [])
+    name, bread = "nid", None
+    if outer:
+        bread = _nid_bread(problem, outer[0].coef, outer[1].coef, 2 * h, targets)
+    if bread is None:
+        name, bread = "kernel", _kernel_bread(problem, tau, solution.coef, targets)
+    warnings = list(_doubts(problem, tau, solution.tied))
+    solution = solution._replace(coef=problem.transform @ solution.coef)
+    return QuantileFit(solution, name, bread, warnings)
 
 
 def exact_covariance(
     problem: ExactProblem, tau: Floats, breads: list[Floats], diagonal: bool = False
 ) -> Floats:
+    """Of the targets, quantile by quantile."""
+    bread, size = np.hstack(breads), breads[0].shape[1]
+    # A few columns are cheaper to project first than the whole meat is to form.
+    projects = bread.shape[1] <= (4 if problem.pilot.is_sparse else problem.d / 3)
+
+    def block_meat(block: Rows) -> tuple[Any]:
+        X = block.X @ bread if projects else block.X
+        if block.weights is None and block.index is None and not sparse.issparse(X):
+            return (X.T @ X,)
+        squares = stored_totals(block, weights_of(block) ** 2)
+        return ((X.T * squares) @ X if projects else weighted_gram(X, squares),)
+
+    (meat,) = problem.total(block_meat)
     scores = np.minimum.outer(tau, tau) - np.outer(tau, tau)
-    meat = _meat(problem, problem.weights**2, len(tau) * breads[0].shape[1])
-    products = [meat(bread) for bread in breads]
-    return _assemble(breads, lambda j, k: scores[j, k] * products[k], diagonal)
+    if diagonal:
+        variances = meat.diagonal() if projects else (bread * (meat @ bread)).sum(0)
+        return np.asarray(variances * np.repeat(scores.diagonal(), size))
+    product = meat if projects else bread.T @ (meat @ bread)
+    return np.asarray(np.kron(scores, np.ones((size, size))) * (product + product.T) / 2)
 
 
-def _hall_sheather(n: int, tau: float) -> float:
+def hall_sheather(n: int, tau: float) -> float:
     """Half the width, in probability, of the window over which the density is measured."""
     z = _NORMAL.inv_cdf(tau)
     h = (_NORMAL.inv_cdf(0.975) ** 2 * 1.5 * _NORMAL.pdf(z) ** 2 / (2 * z**2 + 1) / n) ** (1 / 3)
@@ -95,140 +88,114 @@ def _hall_sheather(n: int, tau: float) -> float:
     return float(h)
 
 
-def _effective_rows(problem: Problem) -> float:
-    return float(problem.rows.n**2 / (problem.weights @ problem.weights))
-
-
-def _nid_density(problem: ExactProblem, tau: float, coef: Floats, targets: Ints) -> Floats | None:
-    """Difference quotients of the fits at tau +- h, or None where they are noise or biased.
+def _nid_bread(
+    problem: ExactProblem, low: Floats, high: Floats, share: float, targets: Ints
+) -> Floats | None:
+    """From the difference quotients of two fits, or None where these are noise or biased.
 
     They vanish or turn negative in tiny cells and on heaped outcomes. Each near miss then gives
     an enormous density, and a few of those shrink the standard errors.
     """
-    rows, h = problem.rows, _hall_sheather(problem.rows.n, tau)
-    if 2 * h * _effective_rows(problem) < _NID_ROWS * rows.d:
-        return None
-    low, high = (problem.solve(tau + step, start=coef).coef for step in (-h, h))
-    widths = (rows.X @ (high - low))[rows.positions()]
-    typical = float(np.median(widths[:: max(1, rows.n // 20_000)]))
+    typical = float(np.median(fitted(problem.pilot, high - low)))
     if typical < 1e-6 * problem.spread + problem.rounding:
         return None
-    if np.count_nonzero(widths < typical / 20) > _NID_FAILURES * rows.n:
+
+    def densities(widths: Floats) -> Floats:
+        return np.asarray(share / np.where(widths < typical / 20, typical, widths))
+
+    def hessians(block: Rows) -> tuple[Any, Any, float]:
+        lows, highs = block.X @ low, block.X @ high
+        weights, density, index = weights_of(block), densities(highs - lows), block.positions()
+        between = (block.y > lows[index]) & (block.y <= highs[index])
+        return (
+            weighted_gram(block.X, density * stored_totals(block, weights)),
+            weighted_gram(block.X, density * stored_totals(block, weights * between)),
+            np.count_nonzero((highs - lows < typical / 20)[index]),
+        )
+
+    hessian, between, failures = problem.total(hessians)
+    if failures > _NID_FAILURES * problem.n:
         return None
-    density = np.asarray(2 * h / np.where(widths < typical / 20, typical, widths))
-    between = (problem.residuals(low) > 0) & (problem.residuals(high) <= 0)
-    return density if _is_calibrated(problem, density, between, 2 * h, targets) else None
+    bread = _bread(problem, hessian, targets)
+
+    # `share` of the rows that matter to each target should lie between the two fits. If the spread
+    # grows with |x| they do not, and the standard error is off by about the relative shortfall.
+    checked = bread[:, :_NID_CHECKED]
+    mass, found = ((checked * (matrix @ checked)).sum(0) for matrix in (hessian, between))
+    excess = np.abs(found / share - mass)
+    if not (is_far := excess > 0.1 * mass).any():
+        return bread
+
+    def squared_masses(block: Rows) -> tuple[Floats]:
+        squares = stored_totals(block, weights_of(block) ** 2)
+        influence = (block.X @ checked[:, is_far]) ** 2
+        return ((squares * densities(block.X @ (high - low)) ** 2) @ influence**2,)
+
+    chance = np.sqrt(problem.total(squared_masses)[0] * (1 - share) / share)
+    return None if (excess[is_far] > 5 * chance).any() else bread
 
 
-def _is_calibrated(
-    problem: Problem, density: Floats, between: np.ndarray, share: float, targets: Ints
-) -> bool:
-    """Whether `share` of the rows that matter to each target lie between nid's two fits.
-
-    nid takes those quantiles to be linear in x too. If the spread grows with |x| they are not,
-    and its standard error is off by about the relative shortfall measured here.
-    """
-    rows = problem.rows
-    for bread in _bread(problem, density, targets[:_NID_CHECKED]).T:
-        mass = problem.weights * density * (rows.X @ bread)[rows.positions()] ** 2
-        excess = abs(mass @ (between / share - 1))
-        if excess > max(0.1 * mass.sum(), 5 * np.sqrt(mass @ mass * (1 - share) / share)):
-            return False
-    return True
-
-
-def _kernel_density(problem: Problem, tau: float, residuals: Floats) -> Floats:
-    """Powell's estimate, from a Gaussian kernel of the residuals."""
-    rows, h = problem.rows, _hall_sheather(problem.rows.n, tau)
-    low, high = np.quantile(residuals[:: max(1, rows.n // 100_000)], [0.25, 0.75])
-    spread = min(float(residuals.std()), (high - low) / 1.34)
+def _kernel_bread(problem: ExactProblem, tau: float, coef: Floats, targets: Ints) -> Floats:
+    """From a Gaussian kernel of the residuals."""
+    some, deviation = _residual_sample(problem, coef)
+    low, high = np.quantile(some, [0.25, 0.75])
+    spread, h = min(deviation, (high - low) / 1.34), hall_sheather(problem.n, tau)
     spread = spread if spread > 1e-6 * problem.spread else problem.spread
     width = (_NORMAL.inv_cdf(tau + h) - _NORMAL.inv_cdf(tau - h)) * spread
     # The fit sets d residuals to zero. Widen the kernel until they are a small part of its mass.
-    while True:
-        density = _gaussian(residuals, width)
-        share = rows.d * _NORMAL.pdf(0) / width / density.sum()
-        if share < 0.25 or width > 2 * spread:
-            return density
+    while width <= 2 * spread and problem.d >= 0.25 * problem.n * _bell(some / width).mean():
         width *= 1.5
 
+    def hessian(block: Rows) -> tuple[Any]:
+        density = _bell(_residuals(block, coef) / width) * (_NORMAL.pdf(0) / width)
+        return (weighted_gram(block.X, stored_totals(block, weights_of(block) * density)),)
 
-def _gaussian(residuals: Floats, width: float) -> Floats:
-    """A Gaussian kernel, floored so that a cell with no residual near zero leaves H regular."""
-    return np.asarray(
-        np.exp(-np.minimum((residuals / width) ** 2, 50) / 2) * _NORMAL.pdf(0) / width
-    )
+    return _bread(problem, problem.total(hessian)[0], targets)
 
 
-def _bread(problem: Problem, density: Floats, targets: Ints) -> Floats:
-    """The targets' columns of H^-1, in the coordinates of the basis."""
-    basis = problem.basis
-    basis.normal.factor(basis.X, stored_totals(problem.rows, problem.weights * density))
-    wanted = basis.transform[targets]
+def _residual_sample(problem: ExactProblem, coef: Floats) -> tuple[Floats, float]:
+    """Evenly spaced residuals, and the standard deviation of all of them."""
+    stride = max(1, problem.n // 100_000)
+
+    def of_part(part: RowSource, before: int) -> tuple[Floats, float, float]:
+        residuals = np.concatenate([_residuals(block, coef) for block in problem.blocks(part)])
+        return residuals[-before % stride :: stride].copy(), residuals.sum(), residuals @ residuals
+
+    samples, sums, squares = zip(*over_parts(of_part, problem.source), strict=True)
+    variance = sum(squares) / problem.n - (sum(sums) / problem.n) ** 2
+    return np.concatenate(samples), float(np.sqrt(max(variance, 0)))
+
+
+def _residuals(block: Rows, coef: Floats) -> Floats:
+    fits = block.X @ coef
+    return np.asarray(block.y - (fits if block.index is None else fits[block.index]))
+
+
+def _bell(distances: Floats) -> Floats:
+    """Floored, so that a cell with no residual near zero leaves H regular."""
+    return np.asarray(np.exp(-np.minimum(distances**2, 50) / 2))
+
+
+def _bread(problem: ExactProblem, hessian: Any, targets: Ints) -> Floats:
+    """The targets' columns of H^-1, on the problem's columns."""
+    wanted = problem.transform[targets]
     wanted = wanted.toarray() if sparse.issparse(wanted) else wanted
-    return np.column_stack([basis.normal.solve(row) for row in wanted])
+    return solver(hessian, np.zeros(problem.d))(wanted.T)
 
 
-def _meat(problem: Problem, squares: Floats, columns: int) -> Callable[[Floats], Floats]:
-    """Multiplication by X' diag(squares) X, which a few columns get without forming it."""
-    X, totals = problem.rows.X, stored_totals(problem.rows, squares)
-    if columns <= 4:
-        return lambda bread: np.asarray(((X @ bread).T * totals) @ X).T
-    positive, negative = np.zeros((2, X.shape[1], X.shape[1]))
-    add_gram(Rows(X, totals), np.maximum(totals, 0), positive)
-    if totals.min() < 0:
-        add_gram(Rows(X, totals), np.maximum(-totals, 0), negative)
-    lower = np.tril(positive - negative)
-    meat = lower + np.tril(lower, -1).T
-    return lambda bread: meat @ bread
-
-
-def _assemble(
-    breads: list[Floats], product: Callable[[int, int], Floats], diagonal: bool
-) -> Floats:
-    """`product(j, k)` is the meat of quantiles j and k times the bread of k."""
-    if diagonal:
-        return np.concatenate([(bread * product(k, k)).sum(0) for k, bread in enumerate(breads)])
-    count, size = len(breads), breads[0].shape[1]
-    blocks = np.zeros((count, size, count, size))
-    for k, j in combinations_with_replacement(range(count), 2):
-        blocks[j, :, k] = breads[j].T @ product(j, k)
-    lower = np.tril(blocks.reshape(count * size, -1))
-    return lower + np.tril(lower, -1).T
-
-
-def _doubts(problem: Problem, tau: float) -> list[str]:
+def _doubts(problem: ExactProblem, tau: float, tied: int) -> Iterator[str]:
+    n, d = problem.n, problem.d
     if problem.spread <= 100 * problem.rounding:
-        return [f"At tau = {tau:g} the columns fit y exactly, so the intervals mean nothing."]
-    beyond = _effective_rows(problem) * min(tau, 1 - tau) / problem.rows.d
-    if beyond >= _TAIL_ROWS:
-        return []
-    return [
-        f"At tau = {tau:g} only {beyond:.1f} rows a coefficient lie beyond the quantile, so the "
-        "sandwich intervals are rough. Use fewer columns or more rows."
-    ]
-
-
-def _ties(problem: Problem, tau: float, residuals: Floats) -> list[str]:
-    """Warn if the rows on the fit are a fair part of those that sampling noise moves it past."""
-    n, d = problem.rows.n, problem.rows.d
-    tied = np.count_nonzero(np.abs(residuals) <= 1e-7 * problem.spread + problem.rounding)
-    if tied - d <= np.sqrt(tau * (1 - tau) * n * d) / 4:
-        return []
-    return [
-        f"At tau = {tau:g}, {tied / n:.1%} of the outcomes tie with their fitted quantile. The "
-        "estimate sticks to such heaps, and the sandwich intervals, which assume a density, are "
-        "rough. A smoothed fit (conquer) is less affected."
-    ]
-
-
-def _blank_unidentified(fit: SandwichFit, problem: Problem, targets: Ints) -> None:
-    contrasts = sparse.eye_array(fit.coef.shape[1], format="csr")[targets]
-    unknown = ~problem.basis.identifies(contrasts)
-    if unknown.any():
-        blank = np.tile(unknown, len(fit.coef))
-        fit.covariance[blank] = fit.covariance[..., blank] = np.nan
-        fit.warnings.append(
-            f"{unknown.sum()} of the targets are collinear with other columns: their estimates "
-            "are arbitrary and have no interval. Drop the redundant columns."
+        yield f"At tau = {tau:g} the columns fit y exactly, so the intervals mean nothing."
+    elif (beyond := problem.effective_rows * min(tau, 1 - tau) / d) < _TAIL_ROWS:
+        yield (
+            f"At tau = {tau:g} only {beyond:.1f} rows per coefficient lie beyond the quantile, so "
+            "the sandwich intervals are rough. Use fewer columns or more rows."
+        )
+    # Ties matter if they are a fair part of the rows that sampling noise moves the fit past.
+    if tied - d > np.sqrt(tau * (1 - tau) * n * d) / 4:
+        yield (
+            f"At tau = {tau:g}, {tied / n:.1%} of the outcomes tie with their fitted quantile. The "
+            "estimate sticks to such heaps, and the sandwich intervals, which assume a density, "
+            "are rough. A smoothed fit (conquer) is less affected."
         )

@@ -10,7 +10,6 @@ from ssubgd._base.options import Options
 from ssubgd._base.types import State, from_state
 from ssubgd._design.rows import Rows, RowSource
 from ssubgd._design.sums import in_threads
-from ssubgd._design.whitening import Whitening, find_whitening
 from ssubgd._inference.doubts import identified, quantiles
 from ssubgd._inference.estimate import Estimator, Fit
 from ssubgd._inference.solution import Solution
@@ -18,9 +17,8 @@ from ssubgd._smoothed.bread import widen_hessians
 from ssubgd._smoothed.coordinates import Coordinates
 from ssubgd._smoothed.loss import weights_of
 from ssubgd._smoothed.newton import MOST_PASSES, Search, minimise
-from ssubgd._smoothed.pilot import refuse_exact_fit
 from ssubgd._smoothed.sandwich import Influence
-from ssubgd._smoothed.start import starting_points, take_sample
+from ssubgd._smoothed.start import Pilot, starting_points
 from ssubgd._smoothed.survey import variance
 from ssubgd._smoothed.ties import mass_points
 
@@ -36,10 +34,7 @@ def _check(options: Options) -> None:
 
 
 def _fit(source: RowSource, options: Options) -> Fit:
-    sample = take_sample(source, options.tau)
-    pilot = sample.take(np.random.default_rng(0).permutation(sample.n)).stored_apart()
-    whitening, gram_passes = _whitening(source, pilot)
-    refuse_exact_fit(pilot, whitening)
+    sample, pilot, whitening, gram_passes = Pilot.of(source, options.tau)
     coordinates = Coordinates.choose(whitening, pilot)
     points, row = starting_points(sample, pilot, coordinates, options, source.n)
     searches, newton_passes = minimise(source, coordinates, points, row)
@@ -62,15 +57,6 @@ def _fit(source: RowSource, options: Options) -> Fit:
     # Rows in memory give up their sample without a pass.
     passes = int(not isinstance(source, Rows)) + gram_passes + newton_passes + found.passes
     return replace(fit, passes=passes, dependence=found.dependence, clusters=found.clusters)
-
-
-def _whitening(source: RowSource, pilot: Rows) -> tuple[Whitening, int]:
-    """The pilot usually proves that no column is collinear. Otherwise it takes a pass."""
-    if abs(pilot.X).sum(axis=0).all():
-        whitening = find_whitening(pilot, pilot)
-        if pilot.n == source.n or not len(whitening.omitted):
-            return whitening, 0
-    return find_whitening(source, pilot), 1
 
 
 def _doubts(searches: list[Search], pilot: Rows, columns: int) -> Iterator[str]:

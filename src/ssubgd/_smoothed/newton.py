@@ -16,6 +16,8 @@ from ssubgd._smoothed.loss import Point, derivatives
 MOST_PASSES = 100
 # In standard errors, the most that any combination of the coefficients may have left to move.
 _TOLERANCE = 0.03
+# The same for a fit that is only a start, and the most passes that it is worth.
+_ROUGH_TOLERANCE, _ROUGH_PASSES = 1.0, 12
 # Passes over so few rows cost little, so a few more take the solution to rounding error.
 _CHEAP_ROWS, _POLISHED, _POLISHING_STEPS = 2**18, 1e-6, 4
 
@@ -32,6 +34,7 @@ class Search:
     coordinates: Coordinates
     n: int
     polishing_steps: int = 0
+    tolerance: float = _TOLERANCE
     is_done: bool = False
     hessian: Any = None
     density: float = 0.0
@@ -72,7 +75,7 @@ class Search:
         self._highest_loss = loss * (1 + 1e-12) + 1e-6 * unit
         self._slope, self._size = gradient @ step, size
         self.point = self.point._replace(coef=self.point.coef + step, move=step)
-        if left > _TOLERANCE:
+        if left > self.tolerance:
             return
         if self.polishing_steps and size > _POLISHED:
             self.polishing_steps -= 1
@@ -84,14 +87,18 @@ class Search:
 
 
 def minimise(
-    source: RowSource, coordinates: Coordinates, starts: list[Point], row: Floats
+    source: RowSource,
+    coordinates: Coordinates,
+    starts: list[Point],
+    row: Floats,
+    rough: bool = False,
 ) -> tuple[list[Search], int]:
     """The searches, which are done unless they failed to converge, and the number of passes."""
-    polishing = _POLISHING_STEPS if source.n <= _CHEAP_ROWS else 0
-    searches, passes = [Search(start, row, coordinates, source.n, polishing) for start in starts], 0
-    while (
-        active := [search for search in searches if not search.is_done]
-    ) and passes < MOST_PASSES:
+    polishing = _POLISHING_STEPS if source.n <= _CHEAP_ROWS and not rough else 0
+    tolerance, most = (_ROUGH_TOLERANCE, _ROUGH_PASSES) if rough else (_TOLERANCE, MOST_PASSES)
+    searches = [Search(start, row, coordinates, source.n, polishing, tolerance) for start in starts]
+    passes = 0
+    while (active := [search for search in searches if not search.is_done]) and passes < most:
         evaluate = partial(derivatives, [search.point for search in active])
         totals, gradients, *hessians = sum_over_blocks(evaluate, source, coordinates.blocks)
         if not (np.isfinite(totals).all() and np.isfinite(gradients).all()):

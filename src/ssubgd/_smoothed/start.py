@@ -2,6 +2,7 @@
 
 from functools import partial
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import default_rng
@@ -14,10 +15,11 @@ from ssubgd._design.linear import combination, fitted, gram
 from ssubgd._design.rows import Rows, RowSource, first_chunk
 from ssubgd._design.sample import spread_sample
 from ssubgd._design.sums import in_threads
+from ssubgd._design.whitening import Whitening, find_whitening
 from ssubgd._smoothed.coordinates import Coordinates
 from ssubgd._smoothed.lbfgs import conquer
 from ssubgd._smoothed.loss import Point, weights_of
-from ssubgd._smoothed.pilot import pilot_rows
+from ssubgd._smoothed.pilot import pilot_rows, refuse_exact_fit
 from ssubgd._smoothed.residuals import spread
 from ssubgd._smoothed.solvers import lower_solver
 from ssubgd._smoothed.ties import heap_bandwidth
@@ -26,6 +28,27 @@ _NORMAL = NormalDist()
 _ALL_ROWS, _LEAST_ROWS, _MOST_DENSE_VALUES = 40_000, 20_000, 2**23
 # Newton's step is damped from the start if a column has fewer rows than this near the fit.
 _THIN_COLUMN = 15
+
+
+class Pilot(NamedTuple):
+    """A `sample` in the source's order, the same `rows` shuffled, and what they show of X."""
+
+    sample: Rows
+    rows: Rows
+    whitening: Whitening
+    gram_passes: int
+
+    @classmethod
+    def of(cls, source: RowSource, tau: Floats) -> "Pilot":
+        sample = take_sample(source, tau)
+        rows = sample.take(default_rng(0).permutation(sample.n)).stored_apart()
+        # The pilot usually proves that no column is collinear. Otherwise it takes a pass.
+        whitening = find_whitening(rows, rows) if abs(rows.X).sum(axis=0).all() else None
+        passes = 0
+        if whitening is None or (len(whitening.omitted) and rows.n < source.n):
+            whitening, passes = find_whitening(source, rows), 1
+        refuse_exact_fit(rows, whitening)
+        return cls(sample, rows, whitening, passes)
 
 
 def take_sample(source: RowSource, tau: Floats) -> Rows:

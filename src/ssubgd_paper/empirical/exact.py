@@ -13,6 +13,7 @@ from ssubgd._exact import (
     QuantileFit,
     UnverifiedError,
     exact_covariance,
+    exact_problem,
     exact_quantile,
 )
 from ssubgd_paper.empirical.model import TARGETS, load_design
@@ -24,9 +25,9 @@ logger = logging.getLogger(__name__)
 def write_exact(design: Path, fit: Path, quantiles: list[float]) -> None:
     rows = load_design(design)
     # An untimed fit loads or compiles the kernels.
-    _fit(ExactProblem(rows.take(np.arange(2000) % min(rows.n, 500))), 0.5)
+    _fit(exact_problem(rows.take(np.arange(2000) % min(rows.n, 500)), np.array([0.5])), 0.5)
     began = time.perf_counter()
-    problem = ExactProblem(rows)
+    problem = exact_problem(rows, np.array(quantiles))
     shared = (time.perf_counter() - began) / len(quantiles)
     fits = [_fit(problem, tau) for tau in quantiles]
     arrays = stacked(fits)
@@ -41,8 +42,8 @@ def _fit(problem: ExactProblem, tau: float) -> dict[str, Any]:
         fit = exact_quantile(problem, tau, TARGETS)
     except UnverifiedError as error:
         logger.warning("%s", error)
-        nothing = ExactSolution(np.full(problem.basis.transform.shape[0], np.nan), np.nan, np.nan)
-        fit = QuantileFit(nothing, "", np.full((problem.rows.d, 2), np.nan), [str(error)])
+        nothing = ExactSolution(np.full(problem.transform.shape[0], np.nan), np.nan, np.nan)
+        fit = QuantileFit(nothing, "", np.full((problem.d, 2), np.nan), [str(error)])
     return {
         "estimates": fit.solution.coef[TARGETS],
         "bread": fit.bread,

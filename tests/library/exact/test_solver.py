@@ -7,46 +7,24 @@ import subprocess
 import numpy as np
 import pytest
 from census import draw_workers
-from scipy import io, optimize, sparse
+from library.exact.programme import check_loss, gaussian, programme, solve_exact
+from scipy import io, sparse
 
 from ssubgd._base.errors import InputError
 from ssubgd._design.rows import Rows
-from ssubgd._exact import band as _exact_band
+from ssubgd._exact import UnverifiedError, exact_problem
 from ssubgd._exact import basis as _exact_basis
 from ssubgd._exact import interior as _exact_interior
 from ssubgd._exact.normal import PatternSolver, SparseNormal
-from ssubgd._exact.problem import ExactProblem, UnverifiedError, solve_exact
 from ssubgd_paper.empirical.design import build_design
-
-
-def check_loss(rows, coef, tau):
-    residuals = rows.y - rows.design() @ coef
-    return np.sum(residuals * (tau - (residuals < 0)) * weights_of(rows))
-
-
-def weights_of(rows):
-    return np.ones(rows.n) if rows.weights is None else rows.weights
-
-
-def smallest_loss(rows, tau):
-    bounds = np.outer(weights_of(rows), [tau - 1, tau])
-    dual = optimize.linprog(-rows.y, A_eq=rows.design().T, b_eq=np.zeros(rows.d), bounds=bounds)
-    assert dual.success
-    return -dual.fun
 
 
 def assert_optimal(rows, tau, equivalent=None):
     solution = solve_exact(rows, tau)
-    best = smallest_loss(equivalent or rows, tau)
+    best = programme(equivalent or rows, tau)[1]
     assert check_loss(rows, solution.coef, tau) == pytest.approx(best, rel=1e-7)
     assert solution.loss == pytest.approx(best, rel=1e-8)
     assert solution.gap < 1e-9
-
-
-def gaussian(n=4000, d=4, seed=0):
-    rng = np.random.default_rng(seed)
-    X = np.column_stack([np.ones(n), rng.normal(size=(n, d - 1))])
-    return X, X.sum(1) + rng.normal(size=n), rng
 
 
 @pytest.mark.parametrize("store", [np.asarray, np.asfortranarray, sparse.csr_array])
@@ -84,7 +62,7 @@ def test_census_design_in_every_form(form, heaped):
     rows, _ = build_design(workers)
     X = {"sparse": rows.design(), "dense": rows.design().toarray()}.get(form)
     given = rows if X is None else Rows(X, rows.y, rows.weights)
-    assert ExactProblem(given).rows.index is not None
+    assert exact_problem(given, np.array([0.3])).source.index is not None
     assert_optimal(given, 0.3)
 
 
@@ -92,14 +70,6 @@ def test_empty_cells_and_more_columns_than_rows():
     rows, _ = build_design(draw_workers(900))
     assert rows.d > rows.n
     assert_optimal(rows, 0.5)
-
-
-def test_a_bad_start_only_costs_rounds(monkeypatch):
-    X, y, _ = gaussian(20_000)
-    expected = solve_exact(Rows(X, y), 0.5).coef
-    for error in (0.03, 0.2, 5.0):
-        monkeypatch.setattr(_exact_band, "conquer", lambda *_, e=error, **__: expected + e)
-        np.testing.assert_allclose(solve_exact(Rows(X, y), 0.5).coef, expected, atol=1e-8)
 
 
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
@@ -133,48 +103,51 @@ def polynomials(interact):
 
 @pytest.mark.parametrize("interact", [False, True])
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
-def test_raw_polynomials(store, interact):
-    raw, centred, y = polynomials(interact)
+@pytest.mark.parametrize("n", [2500, 3500], ids=["held", "streamed"])
+def test_raw_polynomials(store, interact, n):
+    raw, centred, y = (part[:n] for part in polynomials(interact))
     assert_optimal(Rows(store(raw), y), 0.5, equivalent=Rows(centred, y))
 
 
 def test_a_nearly_collinear_sparse_design_too_large_to_copy_is_refused(monkeypatch):
     monkeypatch.setattr(_exact_basis, "_LARGEST_DENSE_COPY", 100)
-    raw, _, y = polynomials(interact=True)
+    raw, _, y = (part[:2500] for part in polynomials(interact=True))
     with pytest.raises(InputError, match="nearly collinear"):
         solve_exact(Rows(sparse.csr_array(raw), y), 0.5)
 
 
 @pytest.mark.parametrize("coef", [[1, 2, -3, 0.5], [7, 0, 0, 0], [0, 0, 0, 0]])
 def test_exact_fits(coef):
-    X, _, _ = gaussian()
+    X, _, _ = gaussian(2000)
     solution = solve_exact(Rows(X, X @ np.array(coef, dtype=float)), 0.2)
     np.testing.assert_allclose(solution.coef, coef, atol=1e-11)
 
 
-def test_an_unfinished_solve_is_refused(monkeypatch):
+@pytest.mark.parametrize("n", [500, 4000], ids=["held", "streamed"])
+def test_an_unfinished_solve_is_refused(monkeypatch, n):
     monkeypatch.setattr(_exact_interior, "_MAX_ITERATIONS", 3)
-    X, y, _ = gaussian(500)
+    X, y, _ = gaussian(n)
     with pytest.raises(UnverifiedError, match="could not prove"):
         solve_exact(Rows(X, y), 0.5)
 
 
-def test_an_infeasible_dual_proves_nothing():
-    X, y, _ = gaussian(500)
-    wrong = np.zeros(4)
-    scores = 0.5 * np.sign(y)
+@pytest.mark.parametrize("n", [500, 4000], ids=["held", "streamed"])
+def test_an_infeasible_dual_proves_nothing(n):
+    X, y, _ = gaussian(n)
+    scores, problem = 0.5 * np.sign(y), exact_problem(Rows(X, y), np.array([0.5]))
+    wrong = _exact_interior.Optimum(np.zeros(4), scores @ y, scores @ X)
     with pytest.raises(UnverifiedError):
-        ExactProblem(Rows(X, y)).verify(0.5, _exact_interior.Optimum(wrong, scores @ y, scores @ X))
+        problem.certified(0.5, wrong, loss=scores @ y, tied=0)
 
 
-@pytest.mark.parametrize("place", ["X", "y", "weights"])
+@pytest.mark.parametrize("place", ["X", "y"])
 @pytest.mark.parametrize("value", [np.nan, np.inf])
-def test_non_finite_data_is_refused(place, value):
-    X, y, _ = gaussian(20_000)
-    weights = np.ones(len(y))
-    {"X": X[:, 1], "y": y, "weights": weights}[place][1] = value
+@pytest.mark.parametrize("n", [500, 50_000], ids=["held", "streamed"])
+def test_non_finite_data_is_refused(place, value, n):
+    X, y, _ = gaussian(n)
+    {"X": X[:, 1], "y": y}[place][1] = value
     with pytest.raises(InputError, match="NaN"):
-        solve_exact(Rows(X, y, weights), 0.5)
+        solve_exact(Rows(X, y), 0.5)
 
 
 def test_sparse_cholesky_solves_the_normal_equations():
