@@ -56,6 +56,8 @@ class ExactProblem(ABC):
         # Never zero, even when most rows or all are fitted exactly.
         candidates = np.median(sizes), sizes.mean(), np.abs(residuals).mean()
         self.spread = float(next((s for s in candidates if s > self.rounding), self.rounding))
+        # A smaller residual is a tie.
+        self.tie = 1e-7 * self.spread + self.rounding
 
     @abstractmethod
     def solve(self, tau: float, steps: Sequence[float] = ()) -> list[ExactSolution]:
@@ -73,8 +75,7 @@ class ExactProblem(ABC):
 
     def loss_and_ties(self, block: Rows, fits: Floats, tau: float) -> Floats:
         """`fits` has a value for each stored row of the block."""
-        tolerance = 1e-7 * self.spread + self.rounding
-        return np.array(_loss(block.y, weights_of(block), fits, block.positions(), tau, tolerance))
+        return np.array(_loss(block.y, weights_of(block), fits, block.positions(), tau, self.tie))
 
     def certified(self, tau: float, optimum: Optimum, loss: float, tied: float) -> ExactSolution:
         """Compare the loss of all the rows with the dual bound, and check that the bound holds.

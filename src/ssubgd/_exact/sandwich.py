@@ -106,7 +106,9 @@ def _nid_bread(
     def hessians(block: Rows) -> tuple[Any, Any, float]:
         lows, highs = block.X @ low, block.X @ high
         weights, density, index = weights_of(block), densities(highs - lows), block.positions()
-        between = (block.y > lows[index]) & (block.y <= highs[index])
+        # Rounding must not decide on which side of a fit a heap lies.
+        y = block.y - problem.tie
+        between = (y > lows[index]) & (y <= highs[index])
         return (
             weighted_gram(block.X, density * stored_totals(block, weights)),
             weighted_gram(block.X, density * stored_totals(block, weights * between)),
