@@ -176,11 +176,6 @@ def fit(
         warnings.simplefilter("always", ReliabilityWarning)
         try:
             result = quantreg(formula, list(files), list(tau), **options)
-        except MemoryError:
-            raise InputError(
-                "Out of memory. Use fewer columns, targets or quantiles, or --threads 1."
-                + " --method conquer needs less than exact." * (options["method"] == "exact")
-            ) from None
         except InputError as error:
             raise InputError(_with_flags(str(error))) from None
     messages = dict.fromkeys([*result.warnings, *(str(w.message) for w in caught)])
@@ -258,7 +253,7 @@ def main() -> None:
     except (InputError, OSError) as error:
         _fail(str(error), 1)
     except MemoryError:
-        _fail("Out of memory.", 1)
+        _fail("Out of memory. For a fit, use fewer columns, targets or quantiles.", 1)
     except click.Abort:
         _fail("Interrupted.", 130)
 
