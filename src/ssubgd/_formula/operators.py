@@ -103,8 +103,7 @@ def compare(name: str, left: Any, right: Any, label: str, doubts: Doubts) -> Any
         first, second = _alike(left, right, is_ordering)
     else:
         second, first = _alike(right, left, is_ordering)
-    is_period = isinstance(right, str) and _PERIOD.fullmatch(right)
-    if is_ordering and _is_text(first) and _is_text(second) and not is_period:
+    if is_ordering and _is_text(first) and _is_text(second) and not _are_periods(first, second):
         doubts[
             f"{label} is text, and was compared in alphabetical order. If its values have another "
             f"order, list those that count, as in {label} in ['a', 'b']."
@@ -187,6 +186,15 @@ def _as_numbers(value: Any, is_ordering: bool = False) -> Any:
         word = shorten(words[np.isnan(numbers).argmax()])
         raise TypeError(f"it asks whether {word} is above or below a number")
     return numbers[0] if isinstance(value, str) else pd.Series(np.append(numbers, np.nan)[codes])
+
+
+def _are_periods(column: Any, other: Any) -> bool:
+    if not (isinstance(other, str) and _PERIOD.fullmatch(other)):
+        return False
+    for value in pd.Series(column).dropna().unique():
+        if not _PERIOD.fullmatch(value) or value[4] != other[4]:
+            raise TypeError(f"it compares {shorten(value)} with {other!r}. Write both in one form")
+    return True
 
 
 def _note_match(matched: bool, label: str, value: str, doubts: Doubts) -> None:

@@ -85,6 +85,7 @@ def test_terms_have_one_value_in_every_container(containers):
         "hired.isin(['2020-07-01'])": month == 6,
         "hired.between('2020-02-01', '2020-04-01')": (month >= 1) & (month <= 3),
         "I(hired.dt.year ** 3 + hired.dt.month)": 2020.0**3 + month + 1,
+        "I(hired.str[:7] > '2020-03')": month > 2,
         "I(hired.str[5:7] == '03')": month == 2,
     }
     for data in containers.values():
@@ -227,6 +228,7 @@ def test_a_code_for_missing_is_noticed_until_it_is_left_out(tmp_path):
         ("y ~ log(x, z)", "log10(x)"),
         ("y ~ max(x, z)", "np.maximum"),
         ("y ~ I(hired > '07/01/2020')", "can be read in two ways"),
+        ("y ~ I(postal > '2020-07')", "Write both in one form"),
         ("y ~ I(hired == 2020)", "x.dt.year"),
         ("y ~ I(hired - pd.Timestamp('2019-01-01'))", ".dt.days"),
         ("y ~ I(grade > 'middle')", "no level 'middle'"),
