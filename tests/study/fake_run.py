@@ -193,11 +193,11 @@ def write_study(folder, frames, warnings=()):
     return [folder / "manifest.json", *(folder / f"{name}.csv" for name in frames)]
 
 
-def write(folder, frames, config=None, warnings=()):
+def write(folder, frames, config=None, warnings=(), pums=()):
     """Returns the estimates and the provenance record."""
     record, *paths = write_study(folder, frames, warnings)
     provenance = folder / "provenance.json"
-    write_provenance([record], paths, PUBLISHED, provenance, config or settings())
+    write_provenance([record], paths, PUBLISHED, provenance, config or settings(), pums)
     return paths, provenance
 
 

@@ -93,7 +93,8 @@ def extend(
             chosen.setdefault(years_of(sample), (study, sample))
     last_year = max(max(years_of(sample)) for sample in paper.samples("five_year"))
     quantiles = {tau for study in real or [paper] for tau in study.quantiles}
-    samples, fits = [], []
+    samples: list[Record] = []
+    fits = []
     for study, sample in sorted(chosen.values(), key=lambda pair: middle_year(pair[1])):
         more = {"year": middle_year(sample), "new": max(years_of(sample)) > last_year}
         more |= {"position": len(samples), "n": sample["n"]}

@@ -95,8 +95,7 @@ def _draw(panel: Axes, fits: pd.DataFrame, premium: str) -> None:
     panel.vlines(fits["year"], fits["conf_low"], fits["conf_high"], colour, lw=1, zorder=2)
     published = fits["data"] == "published"
     for part, fill, size in [(fits[published], "white", 3.4), (fits[~published], colour, 4)]:
-        style = {"color": colour, "mfc": fill, "mew": 0.8, "ms": size}
-        panel.plot(part["year"], part["estimate"], marker, **style)
+        panel.plot(part["year"], part["estimate"], marker, color=colour, mfc=fill, mew=0.8, ms=size)
 
 
 def _legend(extension: Extension) -> list[Artist]:

@@ -111,14 +111,16 @@ def homogeneity(study: Study) -> Table:
             cells = [*_test(smoothed.get(key, {}), ""), *_test(test, "exact_"), *_test(test, "")]
             names = ["" if index else marked_label(sample), test["premium"]]
             rows.append(Row([*names, number(test, "restrictions", ".0f"), *cells]))
-    names = ("Smoothed", "Exact", "S-subGD")
+    columns = [
+        f"{fit}, {what}" for fit in ("Smoothed", "Exact", "S-subGD") for what in ("Wald", "p")
+    ]
     caution = (
         "Rely on the smoothed fit's test. S-subGD's rejects a true null far too often on this "
         "design, and the exact fit's is not valid where wages are heaped."
     )
     return Table(
         "Is each premium the same at every quantile?",
-        ["Sample", "Premium", "Restrictions", *(f"{a}, {b}" for a in names for b in ("Wald", "p"))],
+        ["Sample", "Premium", "Restrictions", *columns],
         rows or [Row(["The test needs two or more quantiles."])],
         notes=[
             "The first two statistics use sandwich covariances across quantiles, for independent",

@@ -183,7 +183,9 @@ def test_provenance_identifies_the_run_without_folders_or_secrets(tmp_path, monk
         ipums_api={"base_url": "https://someone:password@example.invalid/?key=password"},
         pums={"base_url": "https://someone:password@example.invalid/acs"},
     )
-    paths, provenance = fake_run.write(tmp_path, fake_run.awkward(), config, [f"Odd: {extract}."])
+    new = fake_run.write_study(tmp_path / "pums", fake_run.new_year())
+    odd = [f"Odd: {extract}."]
+    paths, provenance = fake_run.write(tmp_path, fake_run.awkward(), config, odd, new)
     text = provenance.read_text()
     for private in ("key-of-the-test", "password", "someone", str(tmp_path), str(fake_run.PROJECT)):
         assert private not in text
@@ -191,6 +193,10 @@ def test_provenance_identifies_the_run_without_folders_or_secrets(tmp_path, monk
     assert record["settings"]["extract"] == ["usa.csv"]
     assert record["inputs"]["warnings"] == ["Odd: usa.csv."]
     assert record["estimates"][paths[0].name] == hashlib.sha256(paths[0].read_bytes()).hexdigest()
+    assert record["pums"]["inputs"]["data"] == "pums"
+    assert (
+        record["pums"]["estimates"][new[1].name] == hashlib.sha256(new[1].read_bytes()).hexdigest()
+    )
     assert record["packages"]["numpy"] == metadata.version("numpy")
     assert record["seeds"]["seed"] == config["seed"] and record["hardware"]["cores"] >= 1
 

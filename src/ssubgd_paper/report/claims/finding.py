@@ -34,7 +34,8 @@ def in_every_case(
         return Finding()
     exceptions = int((~met if broken is None else broken).sum())
     if exceptions:
-        reason = f"It is untrue in {exceptions} of the {len(met)} cases measured."
+        clearly = "clearly " if exceptions < (~met).sum() else ""
+        reason = f"It is {clearly}untrue in {exceptions} of the {len(met)} cases measured."
         return Finding(FAILS, figure, reason if needed > 1 else "It is untrue.", bool(partly))
     if met.sum() >= needed:
         reason = f"It is true in all {needed} cases." if needed > 1 else "It is true."
