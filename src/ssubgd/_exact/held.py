@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ssubgd._base.types import Floats, Ints
-from ssubgd._design.distinct import merge_equal_rows
+from ssubgd._design.distinct import distinct_rows
 from ssubgd._design.linear import fitted
 from ssubgd._design.rows import Rows
 from ssubgd._design.sums import Sums
@@ -72,14 +72,12 @@ def in_cells(rows: Rows) -> Rows:
             X = rows.X if used.all() else rows.X[np.flatnonzero(used)]
             return replace(rows, X=X, index=(used.cumsum() - 1)[rows.index])
         rows = rows.stored_apart()
-    if rows.is_sparse:
-        return merge_equal_rows(replace(rows, X=as_csr(rows.X)), _ROWS_PER_CELL)
-    X, index = _distinct_rows(rows.X)
+    X, index = distinct_rows(as_csr(rows.X), _ROWS_PER_CELL) if rows.is_sparse else _cells(rows.X)
     return replace(rows, X=X, index=index)
 
 
 @np.errstate(invalid="ignore")  # the solver reports values that are not finite
-def _distinct_rows(X: Any) -> tuple[Any, Ints | None]:
+def _cells(X: Any) -> tuple[Any, Ints | None]:
     """A dense design's distinct rows and an index into them if they are few, else X and None."""
     n, d = X.shape
     sample = X[:: max(1, n // 2000) | 1]
