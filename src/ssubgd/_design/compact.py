@@ -37,7 +37,9 @@ def pieces(source: RowSource, most_rows: int = 2**30) -> Iterator[Rows]:
 
 def compacted(piece: Rows) -> Rows:
     block = piece.stored_apart() if piece.X.shape[0] > piece.n else piece
-    return block if block.is_sparse else replace(block, X=np.require(block.X, np.float64, "CA"))
+    return (
+        block if block.is_sparse else replace(block, X=np.require(block.X, np.float64, ["C", "A"]))
+    )
 
 
 def light_length(rows: Rows) -> int:

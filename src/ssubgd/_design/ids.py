@@ -33,9 +33,13 @@ def id_keys(name: str, ids: ArrayLike) -> Ints:
 
 
 def _keys(name: str, ids: np.ndarray) -> Ints:
-    if ids.dtype.kind == "O" and all(isinstance(id_, Integral) and abs(id_) < 2**63 for id_ in ids):
+    if ids.dtype.kind == "O" and all(
+        isinstance(id_, Integral) and abs(int(id_)) < 2**63 for id_ in ids
+    ):
         ids = ids.astype(np.int64)
-    elif ids.dtype.kind == "O" and all(isinstance(id_, Real) and abs(id_) < 2**53 for id_ in ids):
+    elif ids.dtype.kind == "O" and all(
+        isinstance(id_, Real) and abs(float(id_)) < 2**53 for id_ in ids
+    ):
         ids = ids.astype(np.float64)
     if ids.dtype.kind in "iubmM":
         return ids.astype(np.int64)

@@ -11,6 +11,8 @@ from scipy import sparse
 
 from ssubgd._base.types import Floats, Ints
 
+_OPTIONAL_COLUMNS = ("weights", "clusters", "strata", "replicates")
+
 
 class RowSource(Protocol):
     """`n` rows of `d` columns in a fixed order, which can be read any number of times."""
@@ -88,11 +90,9 @@ class Rows:
             X = X[which]
         else:
             index = np.arange(*which.indices(self.n)) if isinstance(which, slice) else which
-        weights, clusters, strata, replicates = (
-            None if values is None else values[which]
-            for values in (self.weights, self.clusters, self.strata, self.replicates)
-        )
-        return Rows(X, self.y[which], weights, index, clusters, strata, replicates)
+        extras = {name: getattr(self, name) for name in _OPTIONAL_COLUMNS}
+        chosen = {name: values[which] for name, values in extras.items() if values is not None}
+        return Rows(X, self.y[which], index=index, **chosen)
 
     def design(self) -> Any:
         """The regressors with one row an observation. This copies if there is an index."""

@@ -22,7 +22,8 @@ from ssubgd._design.linear import blocks
 from ssubgd._design.rows import Divided, Rows, RowSource
 
 Sums = TypeVar("Sums", bound=tuple[Floats | float, ...])
-Item, Value = TypeVar("Item"), TypeVar("Value")
+Item = TypeVar("Item")
+Value = TypeVar("Value")
 Cutter = Callable[[RowSource], Iterator[Rows]]
 
 _DENSE_PART_VALUES = 2**21

@@ -170,9 +170,9 @@ def _factor(source: RowSource, gram: Floats, order: Ints) -> tuple[Floats, Float
         collinear = inflation > 1 / _COLLINEAR
         if inflation.max() > _SUSPECT:
             # What the other columns leave of this one may be no more than their rounding errors.
-            errors, is_double = (values[order] for values in rounding(source))
-            noise = np.linalg.norm(factor * (size * errors), axis=1)
-            collinear |= (inflation > _SUSPECT) & (noise > _MOST_NOISE) & ~is_double
+            errors, is_double = rounding(source)
+            noise = np.linalg.norm(factor * (size * errors[order]), axis=1)
+            collinear |= (inflation > _SUSPECT) & (noise > _MOST_NOISE) & ~is_double[order]
         if collinear.any() or lower.diagonal().min() > 1e-3:
             break
         current = _gram(source, Whitening(matrix))

@@ -36,7 +36,7 @@ def identified(fit: Fit, whitening: Whitening, options: Options, omits: bool = T
     just as if it came last. `omits` is false for an estimator that keeps every column.
     """
     names, targets = options.names, options.targets
-    lost, shifted = set(), set()
+    lost, shifted = set[int](), set[int]()
     for column, earlier in whitening.relations.items():
         (shifted if column in targets else lost).update(earlier.tolist())
     kept = np.setdiff1d(targets, whitening.omitted)

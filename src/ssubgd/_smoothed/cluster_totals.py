@@ -81,7 +81,8 @@ class _Round:
     def read(self, part: RowSource, before: int) -> _Part:
         influence, nothing = self.influence, np.zeros((0, self.influence.width))
         squares, bearing = influence.squares(nothing), np.zeros((_BUCKETS, influence.targets))
-        by_stratum, by_cluster = [(np.zeros(0, dtype=np.int64), nothing)], []
+        by_stratum: list[Additions] = [(np.zeros(0, dtype=np.int64), nothing)]
+        by_cluster: list[Additions] = []
         for block, row_keys in self._blocks(part):
             keys, examples, groups = grouped(row_keys)
             strata = np.zeros(len(keys), dtype=np.int64)

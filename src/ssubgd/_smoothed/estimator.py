@@ -1,6 +1,5 @@
 """The smoothed fit as an estimator: a pilot, Newton passes, and a pass for the covariance."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,20 +9,19 @@ from ssubgd._base.options import Options
 from ssubgd._base.types import State, from_state
 from ssubgd._design.rows import Rows, RowSource
 from ssubgd._design.sums import in_threads
-from ssubgd._inference.doubts import identified, quantiles
+from ssubgd._inference.doubts import identified
 from ssubgd._inference.estimate import Estimator, Fit
 from ssubgd._inference.solution import Solution
+from ssubgd._smoothed import doubts
 from ssubgd._smoothed.bread import widen_hessians
 from ssubgd._smoothed.coordinates import Coordinates
-from ssubgd._smoothed.loss import weights_of
-from ssubgd._smoothed.newton import MOST_PASSES, Search, minimise
+from ssubgd._smoothed.newton import minimise
 from ssubgd._smoothed.sandwich import Influence
 from ssubgd._smoothed.start import Pilot, starting_points
 from ssubgd._smoothed.survey import variance
 from ssubgd._smoothed.ties import mass_points
 
 _TITLE = "conquer (smoothed), sandwich intervals"
-_TAIL_ROWS, _NEAR_ROWS = 5, 12
 
 
 def _check(options: Options) -> None:
@@ -38,7 +36,14 @@ def _fit(source: RowSource, options: Options) -> Fit:
     coordinates = Coordinates.choose(whitening, pilot)
     points, row = starting_points(sample, pilot, coordinates, options, source.n)
     searches, newton_passes = minimise(source, coordinates, points, row)
+    plain = [search.hessian for search in searches]
     newton_passes += widen_hessians(source, coordinates, searches, pilot)
+    wanted = max(
+        doubts.rows_wanted(search, pilot, search.hessian is not hessian)
+        for search, hessian in zip(searches, plain, strict=True)
+    )
+    targets = np.setdiff1d(options.targets, whitening.omitted)
+    rare, counting_passes = doubts.of_rare_targets(source, pilot, targets, options.names, wanted)
 
     selectors = coordinates.selectors(options.targets, source.d)
     breads = np.hstack(list(in_threads(lambda search: search.solve(selectors), searches)))
@@ -48,41 +53,16 @@ def _fit(source: RowSource, options: Options) -> Fit:
 
     coef = coordinates.original(np.array([point.coef for point in points]))
     bandwidth = np.array([point.bandwidth for point in points])
-    notes = [*_doubts(searches, pilot, len(coordinates.free)), *found.notes]
+    notes = [*doubts.of_searches(searches, pilot, len(coordinates.free)), *rare, *found.notes]
     notes += mass_points(pilot, coef, options.tau) if options.bandwidth is None else []
     solution = Solution(
         coef, found.covariance, options.targets, source.n, _TITLE, bandwidth, found.degrees
     )
     fit = identified(Fit.of(solution, pilot, whitening.omitted, notes), whitening, options)
     # Rows in memory give up their sample without a pass.
-    passes = int(not isinstance(source, Rows)) + gram_passes + newton_passes + found.passes
+    passes = int(not isinstance(source, Rows)) + gram_passes + newton_passes + counting_passes
+    passes += found.passes
     return replace(fit, passes=passes, dependence=found.dependence, clusters=found.clusters)
-
-
-def _doubts(searches: list[Search], pilot: Rows, columns: int) -> Iterator[str]:
-    if failed := [search.point.tau for search in searches if not search.is_done]:
-        yield (
-            f"The fit did not converge in {MOST_PASSES} passes at tau = {quantiles(failed)}. "
-            "Pass a larger bandwidth, or merge rare levels."
-        )
-    weights = weights_of(pilot)
-    # Unequal weights count for fewer rows.
-    rows_per_weight = weights.mean() / np.mean(weights**2)
-    for search in searches:
-        tau, bandwidth = search.point[:2]
-        beyond = search.n * weights.mean() * rows_per_weight * min(tau, 1 - tau) / columns
-        near = 2.5 * bandwidth * search.density * rows_per_weight
-        if beyond < _TAIL_ROWS:
-            yield (
-                f"At tau = {tau:g} only {beyond:.1f} rows per coefficient lie beyond the quantile, "
-                "so the sandwich intervals are rough. Use fewer columns or more rows."
-            )
-        elif search.is_done and near < max(_NEAR_ROWS, 1.5 * columns):
-            yield (
-                f"At tau = {tau:g} only about {near:.0f} rows lie within the bandwidth of the fit, "
-                "too few to measure the density that the intervals rest on. Pass a bandwidth "
-                f"above {bandwidth:.3g}."
-            )
 
 
 def _restore(state: State, recipe: str | None) -> Solution:

@@ -48,7 +48,7 @@ class Search:
         return self.coordinates.solver(self.hessian, self.row * 1e-9 / self.point.bandwidth)(right)
 
     def advance(self, totals: Floats, gradient: Floats, hessian: Any) -> None:
-        loss, squares, density = totals
+        loss, squares, density = totals.tolist()
         # A fall in the loss of this much is a move of about one standard error. Far from every
         # row there is no density to measure it by.
         unit = min(squares / max(density, 1e-300), 100 * loss / self.n)
@@ -68,12 +68,13 @@ class Search:
 
     def _go_on(self, loss: float, gradient: Floats, unit: float) -> None:
         step = -self.solve(gradient)
-        size = np.sqrt(max(-gradient @ step, 0) / unit)
+        slope = float(gradient @ step)
+        size = (max(-slope, 0) / unit) ** 0.5
         is_damped = self.point.is_damped
         left = size if is_damped or size >= self._size or size > 3 else size**2 / self._size
         # Near the minimum, rounding hides the fall in the loss.
         self._highest_loss = loss * (1 + 1e-12) + 1e-6 * unit
-        self._slope, self._size = gradient @ step, size
+        self._slope, self._size = slope, size
         self.point = self.point._replace(coef=self.point.coef + step, move=step)
         if left > self.tolerance:
             return

@@ -160,3 +160,14 @@ def test_where_the_fit_errs_by_more_than_the_bandwidth_the_hessian_looks_wider()
         assert (plain > 2 * h) == (rows is wild)
         hessian = stats.norm.pdf(residuals[rows], scale=max(h, plain)).sum()
         assert error == pytest.approx(np.linalg.norm(scores[rows]) / hessian, rel=1e-6)
+
+
+@pytest.mark.parametrize("n", [5000, 100_000])
+def test_a_rare_dummy_is_warned_of_if_it_is_a_target(n):
+    """The fit passes through a lone row, whose score of zero gives a tiny standard error."""
+    rows = np.arange(n)
+    X = np.column_stack([np.ones(n), rows == 7, rows % 10 == 0])
+    y = np.random.default_rng(0).normal(size=n)
+    (warning,) = conquer(X, y).warnings
+    assert "Few rows carry the information on x1:" in warning
+    assert not conquer(X, y, targets=[2]).warnings

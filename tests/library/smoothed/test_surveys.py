@@ -171,8 +171,8 @@ def test_doubtful_designs_are_warned_of(design, message):
 def test_a_treatment_of_one_cluster_is_warned_of():
     X, y, design = survey()
     X = np.column_stack([X, design["cluster"] == 3])
-    (warning,) = ssubgd.fit(X, y, cluster=design["cluster"]).warnings
-    assert "information on x3," in warning
+    warnings = ssubgd.fit(X, y, cluster=design["cluster"]).warnings
+    assert "A few clusters carry most of the information on x3," in warnings[-1]
 
 
 @pytest.mark.parametrize(
