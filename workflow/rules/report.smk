@@ -2,10 +2,8 @@
 
 
 def report_estimates(study):
-    names = [f"{OUT}{study}/estimates/cleaning.csv", *all_estimates(study)]
-    return names + [
-        name.removesuffix(".csv") + "_tests.csv" for name in names if name.endswith("/smoothed.csv")
-    ]
+    more = [f"{OUT}{study}/estimates/{name}.csv" for name in ("cleaning", "smoothed_tests")]
+    return all_estimates(study) + more
 
 
 # By scope, which is empty for the whole run, or names the one study that a target covers.
