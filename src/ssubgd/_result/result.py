@@ -310,7 +310,9 @@ class Result:
         return views.as_html(self._heading(0.95), self._printed(0.95), self.warnings)
 
     def _heading(self, level: float, uniform: bool = False) -> dict[str, str]:
-        return heading(self._fit, self.formula, len(self.terms), self.n_dropped, level, uniform)
+        subset = (self._formula_state or {}).get("subset")
+        model = f"{self.formula}, where {subset}" if subset else self.formula
+        return heading(self._fit, model, len(self.terms), self.n_dropped, level, uniform)
 
     def _printed(self, level: float) -> pd.DataFrame:
         table = self.tidy(level)

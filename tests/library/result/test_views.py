@@ -53,6 +53,7 @@ def test_random_scaling_claims_no_standard_error(frame):
     assert result.formula == "y ~ x + female"
     assert "Model:  y ~ x + female" in str(result) and "bandwidth 0" in str(result)
     assert "std_error" not in str(result)
+    assert "y ~ x, where z > 0" in ssubgd.quantreg("y ~ x", frame, subset="z > 0").table()
 
 
 def test_the_side_by_side_table_holds_tidys_numbers(awkward):
