@@ -1,6 +1,10 @@
 """S-subGD and its random scaling matrix, exactly as the paper defines them."""
 
 import copy
+import operator
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
 from statistics import NormalDist
 from typing import Self
 
@@ -10,9 +14,10 @@ from ssubgd._base.errors import NonFiniteError
 from ssubgd._base.types import Floats, Ints, State
 from ssubgd._design.linear import kernel_ready
 from ssubgd._design.rows import Rows, RowSource
+from ssubgd._design.sums import in_threads
 from ssubgd._inference.laws import RandomScaling
 from ssubgd._onepass.diagnostics import too_few_for_a_pass
-from ssubgd._onepass.iterate import Iterate
+from ssubgd._onepass.iterate import Iterate, Steps
 from ssubgd._onepass.scaling_kernels import (
     dense_columns,
     partial_sums,
@@ -76,17 +81,23 @@ class PaperPath:
         return self._iterate.n
 
     def advance(self, rows: Rows) -> None:
-        # Blocks stay in cache, yet are long enough to spread the cost of recentring.
-        lazy = self.diagonal and rows.is_sparse
-        longest = 16384 if lazy else min(max(2**16 // self._sums.shape[1], 1024), 8192)
         for part in kernel_ready(rows):
             done = 0
             while done < part.n:
-                length = min(longest, self._trace.due - self.n) if self._trace else longest
-                self._advance_block(part.take(slice(done, done + length)))
+                length = self._trace.full_at - self.n if self._trace else part.n
+                self._advance_at_one_stride(part.take(slice(done, done + length)))
                 done += length
-                if self._trace and self.n == self._trace.due:
-                    self._trace.record(self._checkpoint())
+
+    def _advance_at_one_stride(self, rows: Rows) -> None:
+        """While one thread steps through a run of rows, another adds the run before it to V."""
+        checkpoints = np.zeros(0, dtype=np.int64)
+        if self._trace:
+            checkpoints = np.arange(self._trace.due, self.n + rows.n + 1, self._trace.stride)
+        length, behind = max(2**16 // len(self.gamma0), 2**14), []
+        for at in range(0, rows.n, length):
+            step = partial(self._step, rows.take(slice(at, at + length)), checkpoints)
+            behind = list(in_threads(operator.call, [step, *behind]))[:1]
+        behind[0]()
 
     def run(self, source: RowSource) -> Self:
         """Advance through a whole source, and refuse a path that NaN or infinity has reached."""
@@ -103,11 +114,28 @@ class PaperPath:
     def warnings(self, names: list[str], tau: Floats, columns: int) -> list[str]:
         return too_few_for_a_pass(self.n, columns, tau)
 
-    def _advance_block(self, block: Rows) -> None:
-        seen, X, positions = self.n, block.X, block.positions()
-        rates = np.empty(block.n)
+    def _step(self, run: Rows, checkpoints: Ints) -> Callable[[], None]:
+        """Move the iterate, and return the work on V that is left to do."""
+        seen, rates = self.n, np.empty(run.n)
         fill_rates(seen + 1, self.a, rates)
-        moves = self._iterate.step(block, rates).moves
+        stops = (checkpoints[(checkpoints > seen) & (checkpoints <= seen + run.n)] - seen).tolist()
+        return partial(self._follow, run, seen, stops, self._iterate.step(run, rates, stops))
+
+    def _follow(self, run: Rows, seen: int, stops: list[int], steps: Steps) -> None:
+        # Blocks stay in cache, yet are long enough to spread the cost of recentring.
+        lazy = self.diagonal and run.is_sparse
+        longest = 16384 if lazy else min(max(2**16 // self._sums.shape[1], 1024), 8192)
+        for at, (first, last) in enumerate(pairwise([0, *stops, run.n])):
+            for done in range(first, last, longest):
+                part = slice(done, min(done + longest, last))
+                self._add_to_scaling(run.take(part), steps.moves[part], seen + done)
+            if self._trace and at < len(stops):
+                n = float(seen + last)
+                mean = steps.b[at][:, self.targets] - steps.lag[at][:, self.targets] / n
+                self._trace.record(np.array([mean.ravel(), self._square_diagonal() / n**2]))
+
+    def _add_to_scaling(self, block: Rows, moves: Floats, seen: int) -> None:
+        X, positions = block.X, block.positions()
         if block.is_sparse and self.diagonal:
             layout = X.indptr, X.indices, X.data, positions, self._place, len(self.targets)
             sparse_diagonal(*layout, moves, seen, self._sums, self._square)
@@ -120,7 +148,7 @@ class PaperPath:
             sums = np.empty((block.n, self._sums.shape[1]))
             partial_sums(columns, moves, seen, self._sums, sums)
             self._square += np.einsum("ij,ij->j", sums, sums) if self.diagonal else sums.T @ sums
-        recentre(self.n, self.diagonal, self._sums, self._square.reshape(-1))
+        recentre(seen + block.n, self.diagonal, self._sums, self._square.reshape(-1))
 
     def mean(self) -> Floats:
         """The average of the iterates, K by d."""
@@ -132,11 +160,10 @@ class PaperPath:
         return self._square[block] / float(self.n) ** 2
 
     def scaling_diagonal(self) -> Floats:
-        square = self._square if self.diagonal else self._square.diagonal()
-        return square / float(self.n) ** 2
+        return self._square_diagonal() / float(self.n) ** 2
 
-    def _checkpoint(self) -> Floats:
-        return np.array([self.mean()[:, self.targets].ravel(), self.scaling_diagonal()])
+    def _square_diagonal(self) -> Floats:
+        return self._square if self.diagonal else self._square.diagonal()
 
     def history(self) -> tuple[Ints, Floats, Floats]:
         """The checkpoints' rows, and the targets' estimates and V diagonals at each."""

@@ -1,15 +1,17 @@
 """S-subGD as an estimator, and the paper's rules for its start and its steps."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ssubgd._base.errors import InputError
 from ssubgd._base.options import Options
 from ssubgd._base.types import State
-from ssubgd._design.linear import gathered
+from ssubgd._design.linear import combination, fitted, gathered
 from ssubgd._design.rows import Rows, RowSource
-from ssubgd._design.whitening import MAX_COLUMNS, whiten
+from ssubgd._design.sums import in_threads
+from ssubgd._design.whitening import MAX_COLUMNS, Whitening, whiten
 from ssubgd._inference.doubts import identified
 from ssubgd._inference.estimate import Estimator, Fit, Path
 from ssubgd._onepass.auto import AutoPath
@@ -18,6 +20,7 @@ from ssubgd._onepass.diagnostics import paper_path_problems
 from ssubgd._onepass.paper import PaperPath, rule_of_thumb_step
 from ssubgd._smoothed.lbfgs import conquer
 from ssubgd._smoothed.pilot import refuse_exact_fit, take_pilot
+from ssubgd._smoothed.solvers import lower_solver
 from ssubgd._smoothed.ties import heavy_ties
 
 
@@ -49,7 +52,8 @@ def paper_path(source: RowSource, pilot: Rows, options: Options) -> PaperPath:
             raise InputError(f"With more than {MAX_COLUMNS:,} columns, pass a `start`.")
         pilot = gathered(pilot)
         # Any start is valid, so one that has not quite converged will do.
-        start = np.array([conquer(pilot, tau, tolerance=1e-3, quiet=True) for tau in options.tau])
+        rough = partial(conquer, pilot, tolerance=1e-3, factorise=lower_solver, quiet=True)
+        start = np.array(list(in_threads(rough, options.tau.tolist())))
     if gamma0 is None:
         sigma = float(pilot.y.std(ddof=1))
         gamma0 = np.array([rule_of_thumb_step(sigma, tau) for tau in options.tau])
@@ -71,7 +75,15 @@ def _checked(fit: Fit, source: RowSource, pilot: Rows, path: PaperPath, options:
     whitening = whiten(head, pilot.is_sparse)
     if len(whitening.omitted):
         whitening, fit = whiten(source, pilot.is_sparse), replace(fit, passes=2)
-    refuse_exact_fit(pilot, whitening)
+    if len(whitening.omitted) or not _has_residuals(head, whitening):
+        refuse_exact_fit(pilot, whitening)
     fit = identified(fit, whitening, options, omits=False)
     notes = fit.notes or paper_path_problems(path, path.gamma0, pilot, whitening, options)
     return replace(fit, notes=notes)
+
+
+def _has_residuals(rows: Rows, whitening: Whitening) -> bool:
+    """A quick proof, from these rows' own whitening, that the regressors do not fit y exactly."""
+    totals = combination(rows, rows.y if rows.weights is None else rows.y * rows.weights)
+    coef = (whitening.matrix @ totals / rows.n) @ whitening.matrix
+    return bool(np.ptp(rows.y - fitted(rows, coef)) > 1e-3 * np.abs(rows.y).max())
