@@ -8,12 +8,11 @@ from ssubgd._base.errors import InputError
 from ssubgd._base.options import Options
 from ssubgd._base.types import State, from_state
 from ssubgd._design.rows import Rows, RowSource
-from ssubgd._design.sums import in_threads
 from ssubgd._inference.doubts import identified
 from ssubgd._inference.estimate import Estimator, Fit
 from ssubgd._inference.solution import Solution
 from ssubgd._smoothed import doubts
-from ssubgd._smoothed.bread import widen_hessians
+from ssubgd._smoothed.bread import find_breads
 from ssubgd._smoothed.coordinates import Coordinates
 from ssubgd._smoothed.newton import minimise
 from ssubgd._smoothed.sandwich import Influence
@@ -37,7 +36,9 @@ def _fit(source: RowSource, options: Options) -> Fit:
     points, row = starting_points(sample, pilot, coordinates, options, source.n)
     searches, newton_passes = minimise(source, coordinates, points, row)
     plain = [search.hessian for search in searches]
-    newton_passes += widen_hessians(source, coordinates, searches, pilot)
+    selectors = coordinates.selectors(options.targets, source.d)
+    breads, bread_passes = find_breads(source, coordinates, searches, pilot, selectors)
+    newton_passes += bread_passes
     wanted = max(
         doubts.rows_wanted(search, pilot, search.hessian is not hessian)
         for search, hessian in zip(searches, plain, strict=True)
@@ -45,8 +46,6 @@ def _fit(source: RowSource, options: Options) -> Fit:
     targets = np.setdiff1d(options.targets, whitening.omitted)
     rare, counting_passes = doubts.of_rare_targets(source, pilot, targets, options.names, wanted)
 
-    selectors = coordinates.selectors(options.targets, source.d)
-    breads = np.hstack(list(in_threads(lambda search: search.solve(selectors), searches)))
     points = [search.point for search in searches]
     influence = Influence(coordinates, points, breads, options.keeps_diagonal(is_sparse=False))
     found = variance(source, influence, options, pilot.is_sparse)

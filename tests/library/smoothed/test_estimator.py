@@ -156,10 +156,11 @@ def test_where_the_fit_errs_by_more_than_the_bandwidth_the_hessian_looks_wider()
     (h,), residuals = result.bandwidth, y - result.predict(X)
     scores = special.ndtr(-residuals / h) - 0.5
     for rows, error in zip([~wild, wild], result.bse, strict=True):
-        plain = 0.5 * np.sqrt(rows.sum()) / stats.norm.pdf(residuals[rows], scale=h).sum()
+        plain = np.linalg.norm(scores[rows]) / stats.norm.pdf(residuals[rows], scale=h).sum()
         assert (plain > 2 * h) == (rows is wild)
-        hessian = stats.norm.pdf(residuals[rows], scale=max(h, plain)).sum()
-        assert error == pytest.approx(np.linalg.norm(scores[rows]) / hessian, rel=1e-6)
+        parts = stats.norm.pdf(residuals[rows], scale=max(h, plain))
+        longer = stats.t.ppf(0.975, parts.sum() ** 2 / (parts @ parts) / 2) / stats.norm.ppf(0.975)
+        assert error == pytest.approx(longer * np.linalg.norm(scores[rows]) / parts.sum(), rel=1e-5)
 
 
 @pytest.mark.parametrize("n", [5000, 100_000])
