@@ -12,7 +12,7 @@ from ssubgd._base.errors import InputError
 def standard_column(
     array: pa.Array | pa.ChunkedArray, name: str, source: object, is_id: bool = False
 ) -> pa.Array:
-    """Booleans, integers, floats, timestamps, or a dictionary for text. Missing is always null.
+    """Booleans, integers, floats, times, or a dictionary for text. Missing is always null.
 
     Identifiers have too many values for a dictionary, and text among them stays plain.
     """
@@ -69,6 +69,11 @@ def _values(array: pa.Array, name: str, source: object) -> pa.Array:
     kind = array.type
     if pa.types.is_integer(kind) or pa.types.is_boolean(kind) or pa.types.is_timestamp(kind):
         return array
+    if pa.types.is_duration(kind):
+        return array
+    if getattr(kind, "extension_name", None) == "pandas.period":  # stored as a count from 1970
+        codes, periods = array.to_pandas().factorize()
+        return pa.array(map(str, periods), pa.string()).take(pa.array(codes, mask=codes < 0))
     if pa.types.is_date(kind):
         return array.cast(pa.timestamp("ms"))
     if pa.types.is_decimal(kind):

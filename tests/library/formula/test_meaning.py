@@ -121,6 +121,18 @@ def test_codes_match_across_containers_but_not_across_spellings(containers):
         predictors(found.state, TABLE.assign(postal="2139"))
 
 
+def test_periods_and_lengths_of_time_keep_their_meaning(tmp_path):
+    period = TABLE.hired.dt.to_period("M").where(np.arange(N) > 0)
+    data = pd.DataFrame({"y": y, "period": period, "spell": pd.to_timedelta(age, "D")})
+    data.to_parquet(tmp_path / "a.parquet")
+    for source in (data, tmp_path / "a.parquet"):
+        found = reading("y ~ 0 + I(period > '2020-07') + I(spell.dt.days)", source)
+        np.testing.assert_array_equal(found.X, np.column_stack([month > 6, age])[1:])
+        assert reading("y ~ C(period)", source).names[1] == "C(period)[T.2020-02]"
+        with pytest.raises(InputError, match="spell is a length of time"):
+            reading("y ~ spell", source)
+
+
 def test_names_in_backticks_stay_apart():
     found = reading("y ~ 0 + I(`x-1` - `x+1`) + exp(`x`)", {"y": y, "x-1": x, "x+1": z, "x": pre})
     assert found.names == ["I(`x-1` - `x+1`)", "exp(`x`)"]
