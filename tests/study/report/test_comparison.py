@@ -43,6 +43,10 @@ def test_a_faithful_replication_has_a_verdict_for_every_printed_number_and_no_di
     assert reasons(verdicts, "Table 6", "coverage") == {"within the tolerance"}
     assert set(verdicts.query("quantity == 'seconds'")["status"]) == {"not comparable"}
     assert (verdicts.query("verdict == 'reproduced'")["derivation"] != "").all()
+    # Over all the simulated cells together, a false alarm has a chance of at most 5%.
+    simulated = verdicts.query("quantity in ['coverage', 'ci_length']")
+    levels = simulated["derivation"].str.extract(r"at level (\S+):")[0].astype(float)
+    assert 0.04 < levels.max() * len(simulated) <= 0.05
 
 
 def test_each_corrupted_number_and_no_other_turns_to_differs():

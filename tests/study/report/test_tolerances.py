@@ -30,7 +30,7 @@ def test_length_variation_is_that_of_the_limit_law():
     assert 0.38 < np.log(lengths).std() < tolerances.LOG_LENGTH_SD
 
 
-@pytest.mark.parametrize("count", [1, 5, 200])
+@pytest.mark.parametrize("count", [1, 5, 200, 1000])
 def test_true_lengths_rarely_differ_however_few_the_replications(count):
     rng = np.random.default_rng(count)
     pool = 0.05 * random_scaling_lengths(rng, (50_000,))

@@ -182,6 +182,14 @@ def test_summary_by_hand(tmp_path):
     assert rest[["seconds", "relative_time", "coverage", "ci_length"]].isna().all(axis=None)
 
 
+def test_the_summary_counts_misses_on_both_sides_and_takes_the_mean_length(tmp_path):
+    plan = [{"methods": ["S-subGD"], "n": [100_000], "d": [10], "replications": 3, "timings": 0}]
+    batch = [record(1, 0.8, 0.9), record(2, 1.1, 1.2), record(3, 0.5, 1.5)]
+    write_records(tmp_path / "batches/S-subGD/n100000_d10/1-3.csv", batch)
+    table = summarise(cells(settings(plan=plan)), tmp_path).query("status == 'ok'")
+    np.testing.assert_allclose(table[["coverage", "ci_length"]], [[1 / 3, 0.4]])
+
+
 @pytest.mark.parametrize(
     "damage",
     [
