@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ssubgd._base.types import Floats, Ints
 from ssubgd._compile.jit import kernel, reads
-from ssubgd._design.linear import add_gram
+from ssubgd._design.linear import add_gram, fitted
 from ssubgd._design.rows import Rows, RowSource
 
 _BLOCK_VALUES = 2**18
@@ -55,6 +55,8 @@ def stored_totals(rows: Rows, values: Floats) -> Floats:
 
 def products(X: Any, coef: Floats) -> Floats:
     """X times each row of `coef`, as rows."""
+    if len(coef) == 1 and not sparse.issparse(X):  # our kernel reads ahead, and BLAS does not
+        return fitted(Rows(X, np.empty(len(X))), coef[0])[None]
     return np.ascontiguousarray((X @ coef.T).T if sparse.issparse(X) else coef @ X.T)
 
 

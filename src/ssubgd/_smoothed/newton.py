@@ -61,7 +61,7 @@ class Search:
             self._go_on(loss, gradient, unit)
 
     def _retreat(self, step: Floats, gradient: Floats) -> None:
-        share = np.clip(self._slope / (self._slope - gradient @ step), 0.05, 0.5)
+        share = float(np.clip(self._slope / (self._slope - gradient @ step), 0.05, 0.5))
         coef = self.point.coef - (1 - share) * step
         self._slope *= share
         self.point = self.point._replace(coef=coef, move=share * step, is_damped=True)
