@@ -159,8 +159,8 @@ def counts():
         (lambda: (*draw(4), {"tau": 0.001}), "Too few rows in the tail"),
         (sorted_and_unshuffled, "still drifts"),
         (rare_dummy, "Few rows carry the information on x4"),
-        (censored, "Heavy ties"),
-        (counts, "Heavy ties"),
+        (censored, "the quantile is 0 for nearly every row"),
+        (counts, "the quantile is 4 for nearly every row"),
     ],
 )
 def test_says_when_it_cannot_be_trusted(case, message):
@@ -168,3 +168,16 @@ def test_says_when_it_cannot_be_trusted(case, message):
     with pytest.warns(ssubgd.ReliabilityWarning, match=message):
         result = ssubgd.fit(X, y, **options)
     assert message in " ".join(str(result).split())
+
+
+@pytest.mark.parametrize(("d", "first", "is_biased"), [(40, 2000, True), (3, 50_000, False)])
+def test_warns_of_the_bias_that_a_long_update_leaves(d, first, is_biased):
+    """Steps that suited the first rows are long for many more, and an update cannot pass again."""
+    X, y = draw(5, n=100_000, d=d)
+    options = {"tau": 0.1, "targets": [0, 1]}
+    result = ssubgd.fit(X[:first], y[:first], **options)
+    result = result.update(X[first:], y[first:])
+    exact = ssubgd.fit(X, y, method="exact", **options)
+    error = abs(result.tidy().estimate - exact.tidy().estimate)[0] / exact.bse.iloc[0]
+    assert (error > 0.4) == is_biased
+    assert any("estimate of x0 (tau = 0.1) is biased" in w for w in result.warnings) == is_biased
