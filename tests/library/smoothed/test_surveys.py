@@ -122,7 +122,6 @@ def test_replicate_variances_are_near_those_of_refits_on_the_acs():
                 refit -= np.linalg.solve(hessian, weights * (special.ndtr(u) - t) @ X) / 2
             refits.append(refit)
         ratios = errors**2 / (4 / 80 * ((np.array(refits) - coef) ** 2).sum(axis=0))
-        print(len(d), h, ratios)
         np.testing.assert_allclose(ratios, 1, atol=0.15)
 
 
