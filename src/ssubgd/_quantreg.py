@@ -110,6 +110,7 @@ def quantreg(
     with ExitStack() as cleanup:
         sample = read(new_model, source, cleanup, order, options.threads, executor)
         model, names = sample.model, sample.design.names
+        doubts.refuse_mismatches(model)
         chosen = sample.design.positions(targets)
         options = options_for(names, tau, options.method, targets=chosen, start=start, **settings)
         absorbed = np.setdiff1d(sample.design.fixed_effects, options.targets).astype(np.int64)
@@ -118,7 +119,7 @@ def quantreg(
             options = replace(options, left_out=sample.left_out)
         result = fit_rows(sample.rows, options)
     result.n_dropped = model.tally.dropped
-    result._formula_state = model.state(names, source) | {"encoding": encoding, "decimal": decimal}
+    result._formula_state = model.state(names) | {"encoding": encoding, "decimal": decimal}
     found = [*doubts.of_formula(model, source), *doubts.of_rows(model, source)]
     result._fit.notes.extend(dict.fromkeys(found))
     return result._announced()

@@ -35,6 +35,7 @@ _SYNTAX = {
     "&&|\\|\\|": "Write `and` and `or` for && and ||.",
     "\\$": "Name a column by itself, without its table, and an odd name in backticks.",
     "\\bif\\b": "Choose rows with subset.",
+    "[=<]\\s*\\.(?!\\d)": "Write x.isna() or x.notna() for Stata's missing value.",
     "~=": "Write != for ~=.",
     "[a-zA-Z_]\\.\\d": "Inside a call, write a name such as x.1 in backticks.",
     "\\(\\s*1\\s*\\|": "There are no random effects. For fixed ones, write y ~ x | state.",
@@ -51,6 +52,8 @@ def for_syntax(text: str, otherwise: str = EXAMPLE) -> str:
             return remedy
         if keyword.iskeyword(word) and word not in "and or not in True False None".split():  # noqa: SIM905
             return f"{word} is a word of Python. Write a column of that name in backticks."
+    if re.search("[<>]|[=!]=", text) and otherwise == EXAMPLE:
+        return "Put a condition inside I(), as in I(age > 30)."
     return otherwise
 
 

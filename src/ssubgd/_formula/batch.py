@@ -12,7 +12,11 @@ from ssubgd._base.errors import InputError
 from ssubgd._base.types import Ints
 from ssubgd._formula.distinct import DistinctRows, words
 from ssubgd._io import Facts, listing, shorten
+from ssubgd._io.columns import trim
 
+# Ends the name of a column that is wanted as written, or by its value labels. It has no width,
+# so the readers take the name for the column's own.
+WRITTEN = "\u200b"
 _QUIET_SECONDS = 1
 
 
@@ -55,7 +59,7 @@ class Batch:
 
     def describe(self, row: int, variables: Sequence[str] = ()) -> str:
         number = self.rows_before + int(row if self.places is None else self.places[row]) + 1
-        cells = {name: self[name].iloc[row : row + 1].tolist()[0] for name in variables}
+        cells = {trim(name): self[name].iloc[row : row + 1].tolist()[0] for name in variables}
         values = ", ".join(f"{name} = {shorten(value)}" for name, value in cells.items())
         return f"row {number:,} of {self.source}" + (f", where {values}" if values else "")
 
@@ -74,8 +78,8 @@ class Batch:
         ranked = values.set_categories(facts.levels)
         for row in np.flatnonzero(ranked.isna() & (codes >= 0))[:1]:
             raise InputError(
-                f"{name} is {shorten(values[row])} in {self.describe(row)}, which has no place in "
-                f"the order {listing(facts.levels)}. Remove such rows, or fit again with it."
+                f"{trim(name)} is {shorten(values[row])} in {self.describe(row)}, which has no "
+                f"place in the order {listing(facts.levels)}. Remove such rows, or fit again."
             )
         return pd.Series(ranked)
 

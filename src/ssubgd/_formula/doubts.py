@@ -1,8 +1,9 @@
 """Warnings that the model which was fitted may not be the one that was meant."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
+from ssubgd._base.errors import InputError
 from ssubgd._formula.levels import doubts_about
 from ssubgd._formula.model import Model
 from ssubgd._io import Dataset
@@ -21,18 +22,30 @@ def of_formula(model: Model, data: Dataset) -> Iterator[str]:
     for factor in model.regressors:
         name = factor.name
         yield from doubts_about(name, factor.seen, factor.is_bare_text)
-        if factor.expression.is_column and name in numeric and (codes := data.facts(name).codes):
+        column = factor.expression.column if name in numeric else None
+        if column and (codes := data.facts(column).codes):
             yield (
                 f"{name} {codes}, but was fitted as one slope. Write C({name}) for dummies, or "
                 f"I({name}) to keep the slope."
             )
-    for factor in model.factors:
-        yield from (doubt for doubt, holds in factor.expression.doubts.items() if holds)
+    yield from of_comparisons(model, ["never"])
+
+
+def of_comparisons(model: Model, kinds: Collection[str] = ("mismatch", "other")) -> list[str]:
+    """By default, those that apply to any rows. A level may well be absent from a few."""
+    found = (item for factor in model.factors for item in factor.expression.doubts.items())
+    return [text for (kind, text), holds in found if holds and kind in kinds]
+
+
+def refuse_mismatches(model: Model) -> None:
+    for text in of_comparisons(model, ["mismatch"]):
+        raise InputError(text)
 
 
 def of_rows(model: Model, data: Dataset) -> Iterator[str]:
     """Those that also apply to the rows of an update."""
     yield from data.notes
+    yield from of_comparisons(model)
     missing = +model.tally.missing
     for factor in model.regressors + model.responses:
         lacking = [name for name in factor.expression.variables if name in missing]

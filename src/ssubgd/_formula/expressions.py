@@ -2,6 +2,7 @@
 
 import ast
 import copy
+import itertools
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,7 +15,9 @@ from formulaic.transforms import TRANSFORMS
 
 from ssubgd._base.errors import InputError
 from ssubgd._formula import advice, operators
+from ssubgd._formula.batch import WRITTEN
 from ssubgd._formula.levels import crossed
+from ssubgd._io.columns import trim
 
 TransformStates = dict[str, dict[str, Any]]
 
@@ -49,6 +52,7 @@ _OF_FIRST = {"C", "round", "np.round", "center", "scale", "standardize", "poly",
 _OF_ALL = {"I", "abs", "np.where", "np.clip", "_crossed", "_operators.verdict", "pd.Timestamp"}
 _METHODS = {"abs", "between", "clip", "isin", "isna", "notna", "round"}
 _ABOUT_MISSING = {"fillna", "isna", "isnan", "isnull", "notna", "notnull", "nan_to_num"}
+_TEXT_TYPES = ("str", "'str'", "'string'")
 _KEEP_TRUTH = ("logical_", "bitwise_", "invert", "maximum", "minimum", "multiply", "isna")
 
 _ARITHMETIC = {
@@ -64,6 +68,7 @@ _COMPARISONS = {
     **{ast.Eq: "eq", ast.NotEq: "ne", ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"},
     **{ast.In: "in", ast.NotIn: "in"},
 }
+_MATCHING = {"isin", "between", "map", "replace", *_COMPARISONS.values()}
 
 
 class Expression:
@@ -71,6 +76,7 @@ class Expression:
 
     def __init__(self, text: str, tree: ast.expr) -> None:
         self.text = text
+        tree = _AsWritten().visit(copy.deepcopy(tree))
         self.variables = _variables(tree)
         self.is_column = column_name(tree) is not None
         self.is_elementwise = _is_elementwise(tree)
@@ -84,8 +90,8 @@ class Expression:
                 self.column = column_name(tree)
         self.doubts: operators.Doubts = {}
         rewriter = _Operators()
-        body = ast.Expression(rewriter.visit(copy.deepcopy(tree)))
-        self.text_variables, self.ranked_variables = rewriter.text_variables, rewriter.ranked
+        body = ast.Expression(rewriter.visit(tree))
+        self.ranked_variables = rewriter.ranked
         self._code = compile(ast.fix_missing_locations(body), "formula", "eval")
 
     def evaluate(self, columns: Columns, states: TransformStates, **more: Any) -> Any:
@@ -104,6 +110,7 @@ class Expression:
             detail = " ".join(str(error).split())[:300].rstrip(".")
             has_remedy = any(word in detail for word in (". Write", ". List", "true nor false"))
             remedy = "" if has_remedy else advice.for_failure(self.text, stored, error)
+            remedy = remedy.replace(repr(WRITTEN)[1:-1], "").replace(WRITTEN, "")
             raise InputError(f"Cannot compute {self.text}: {detail}. {remedy}".strip()) from error
 
 
@@ -129,7 +136,9 @@ def _variables(tree: ast.AST) -> list[str]:
 
 
 def _has_text(nodes: Iterable[ast.AST | None]) -> bool:
-    return any(isinstance(getattr(node, "value", None), str) for node in nodes)
+    """Whether any is quoted text, or a list or dictionary of it."""
+    items = (i for node in nodes for i in getattr(node, "elts", getattr(node, "keys", [node])))
+    return any(isinstance(getattr(item, "value", None), str) for item in items)
 
 
 def _names_a_level(call: ast.Call) -> bool:
@@ -179,11 +188,32 @@ def _is_elementwise(node: ast.expr) -> bool:
     return bool(data) and all(map(_is_elementwise, data))
 
 
+class _AsWritten(ast.NodeTransformer):
+    """Marks each use of a column as text, so that its other uses still get its numbers."""
+
+    def generic_visit(self, node: ast.AST) -> ast.AST:
+        match node:
+            case ast.Compare(left, _, others):
+                for pair in itertools.pairwise([left, *others]):
+                    for side, other in (pair, pair[::-1]):
+                        self._mark(side, _has_text([other]))
+            case ast.Call(ast.Name("C"), [data, *_]):
+                self._mark(data, _names_a_level(node))
+            case ast.Call(ast.Attribute(data, method), arguments) if method in _MATCHING:
+                self._mark(data, _has_text(arguments))
+            case ast.Attribute(data, "dt" | "str"):
+                self._mark(data, True)
+        return super().generic_visit(node)
+
+    def _mark(self, node: ast.expr, is_text: bool) -> None:
+        if is_text and isinstance(node, ast.Subscript) and (name := column_name(node)):
+            node.slice = ast.Constant(name.removesuffix(WRITTEN) + WRITTEN)
+
+
 class _Operators(ast.NodeTransformer):
     """Puts the functions of `operators` in the place of Python's operators."""
 
     def __init__(self) -> None:
-        self.text_variables: set[str] = set()  # which a file should give as they are written
         self.ranked: set[str] = set()  # whose order matters, if they are categories
 
     def visit(self, node: ast.AST) -> Any:
@@ -215,9 +245,8 @@ class _Operators(ast.NodeTransformer):
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
         conversion = {"dt": "dates", "str": "text", "add": "number", "sub": "number"}.get(node.attr)
-        if name := column_name(node.value):
-            self.text_variables.update([name] if node.attr in ("dt", "str") else [])
-            self.ranked.update([name] if node.attr == "cat" else [])
+        if node.attr == "cat" and (name := column_name(node.value)):
+            self.ranked.add(name)
         is_data = bool(_variables(node.value))
         node.value = self.visit(node.value)
         if conversion and is_data:
@@ -229,16 +258,14 @@ class _Operators(ast.NodeTransformer):
             case ast.Call(ast.Attribute(left, method), [right], []) if _variables(left):
                 if method == "isin" or method in _COMPARISONS.values():
                     return self._compare(method.removeprefix("is"), left, right)
-                name = column_name(left)
-                if name and method in ("map", "replace") and _has_text(getattr(right, "keys", [])):
-                    self.text_variables.add(name)
+                if method in ("astype", "map", "apply") and ast.unparse(right) in _TEXT_TYPES:
+                    return operator_call("spelt", self.visit(left))
+                if method in ("map", "replace") and (column_name(left) or "").endswith(WRITTEN):
                     node.func = ast.Attribute(operator_call("text", left), method, ast.Load())
                     return node
             case ast.Call(ast.Attribute(left, "between"), [low, high], []):
                 ends = self._compare("ge", left, low), self._compare("le", left, high)
                 return operator_call("logic", "and_", *ends)
-            case ast.Call(ast.Name("C"), [data, *_]) if _names_a_level(node):
-                self.text_variables.update(filter(None, [column_name(data)]))
         function = _ufunc(node.func)
         if function and len(node.args) > function.nin:
             # NumPy would write the result into the extra argument.
@@ -256,13 +283,14 @@ class _Operators(ast.NodeTransformer):
         return self.generic_visit(node)
 
     def _compare(self, test: str, left: ast.expr, right: ast.expr) -> ast.expr:
+        if test in ("eq", "ne") and isinstance(right, ast.List | ast.Tuple):  # as in pandas' query
+            inside = self._compare("in", left, right)
+            return inside if test == "eq" else operator_call("logic", "invert", inside)
         sides = []
-        for side, other in ((left, right), (right, left)):
+        for side in (left, right):
             name = column_name(side)
             sides.append(lookup(name, "_stored") if name else self.visit(copy.deepcopy(side)))
-            if name and _has_text(getattr(other, "elts", [other])):
-                self.text_variables.add(name)
             if name and test not in ("eq", "ne", "in"):
                 self.ranked.add(name)
-        label = column_name(left) or column_name(right) or "A value in the formula"
+        label = trim(column_name(left) or column_name(right) or "A value in the formula")
         return operator_call("compare", test, *sides, label, ast.Name("_doubts", ast.Load()))

@@ -43,8 +43,8 @@ def level_key(level: Level) -> str:
 
 def same_number(level: Level, levels: Sequence[Level]) -> int | None:
     """The place of the one level that is this number in the other form, as "06" is to 6."""
-    is_code = isinstance(level, str) and "." not in level
-    others = [i for i, other in enumerate(levels) if isinstance(other, str) != is_code]
+    is_code = [isinstance(each, str) and "." not in each for each in (*levels, level)]
+    others = [i for i in range(len(levels)) if not (is_code[i] and is_code[-1])]
     numbers = pd.to_numeric(pd.Series([level, *(levels[i] for i in others)]), errors="coerce")
     (equal,) = np.nonzero(numbers.to_numpy()[1:] == numbers[0])
     return others[equal[0]] if len(equal) == 1 else None

@@ -1,6 +1,6 @@
 """A formula bound to data: it turns batches into numbers, and remembers what it has learnt."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Self
 
 import numpy as np
@@ -17,7 +17,7 @@ from ssubgd._formula.parse import ParsedFormula
 from ssubgd._formula.roles import Roles
 from ssubgd._formula.scanning import mentioned_names
 from ssubgd._formula.selection import Tally, Wanted
-from ssubgd._io import Dataset, fold, listing
+from ssubgd._io import Dataset, Facts, fold, listing
 
 # Version 2 added arithmetic before the ~, and subset, encoding, decimal, orders and set_aside.
 STATE_VERSION = 2
@@ -39,6 +39,7 @@ class Model:
         self.filters = [] if roles.subset is None else [Factor(parsed.condition(roles.subset))]
         self.factors = self.regressors + self.responses + self.filters
         self.tally = Tally()
+        self._facts: Mapping[str, Facts] = {}
         self._rows_repeat = all(f.expression.is_elementwise for f in self.regressors)
 
     @classmethod
@@ -68,10 +69,10 @@ class Model:
         parsed = ParsedFormula(state["formula"], state["columns"], state.get("set_aside", ()))
         return cls(parsed, roles or Roles(state["weights"], state.get("subset")), state)
 
-    def state(self, names: list[str], data: Dataset) -> State:
+    def state(self, names: list[str]) -> State:
         """All that `from_state` needs, as JSON values."""
         ranked = (name for f in self.factors for name in sorted(f.expression.ranked_variables))
-        orders = {name: list(data.facts(name).levels or ()) for name in ranked}
+        orders = {name: list(self._facts[name].levels or ()) for name in ranked}
         return {
             "format_version": STATE_VERSION,
             "formula": self.parsed.formula,
@@ -114,6 +115,7 @@ class Model:
         required, ids = self.regressors + self.responses[:2], self.roles.ids
         needed = list(dict.fromkeys([*variables(required), *ids]))
         for batch in self._wanted(self.factors, ids).batches(data, threads):
+            self._facts = batch.facts
             verdicts = self._encode(self.filters[0], batch)[:, 0] if self.filters else None
             keep = self.tally.keep(batch, needed, self.roles.weights, verdicts)
             if not keep.all():
@@ -180,7 +182,7 @@ class Model:
         return values
 
     def _wanted(self, factors: list[Factor], ids: list[str]) -> Wanted:
-        text = {name for factor in factors for name in factor.expression.text_variables}
+        text = set()
         for factor in factors if self.saved else []:
             if factor.expression.column and any(isinstance(level, str) for level in factor.seen):
                 text.add(factor.expression.column)
@@ -190,7 +192,7 @@ class Model:
         only_ids = [name for name in ids if fold(name) not in map(fold, used)]
         columns = list(dict.fromkeys([*used, *ids]))
         whole = not all(factor.expression.is_elementwise for factor in factors)
-        return Wanted(columns, self.parsed.labels, text | set(orders), only_ids, whole, orders)
+        return Wanted(columns, self.parsed.labels, text, only_ids, whole, orders)
 
 
 def variables(factors: list[Factor]) -> list[str]:

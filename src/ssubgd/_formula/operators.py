@@ -10,19 +10,21 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import reduce
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from ssubgd._formula.levels import as_level
 from ssubgd._io import shorten
 
-# Each warning, and whether it has held for all rows so far.
-Doubts = dict[str, bool]
+# Each warning, as its kind and its text, and whether it has held for all rows so far.
+Doubts = dict[tuple[Literal["never", "mismatch", "other"], str], bool]
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d?-\d\d?([ T]\d.*)?")
 _LOCAL_DATE = re.compile(r"\d\d?[/.-]\d\d?[/.-]\d{2,4}\b.*")
 _PERIOD = re.compile(r"\d{4}(-\d\d|Q\d)")  # whose alphabetical order is that of time
+_MOST_EXAMINED = 5000
 _TRUTHS = {"true": 1.0, "false": 0.0}
 
 
@@ -52,6 +54,8 @@ def logic(name: str, *operands: Any) -> Any:
     kinds = {_kind(operand) for operand in operands}
     if name == "xor" and kinds != {"b"}:
         raise TypeError("^ is not a power")
+    if kinds & {"b", "f"}:  # as in (state == 6) | 36
+        operands = tuple(o if np.ndim(o) else truth(o) for o in operands)
     if name == "invert":
         return np.logical_not(truth(operands[0]))
     return reduce(getattr(operator, name), [truth(o) if _kind(o) == "f" else o for o in operands])
@@ -61,6 +65,8 @@ def truth(value: Any) -> Any:
     """Conditions stay as they are, and 0 and 1 become them."""
     if _kind(value) == "b" or isinstance(value, bool):
         return value
+    if not np.ndim(value):
+        raise TypeError(f"{shorten(value)} is no condition. Write several values as x in [1, 2]")
     column = pd.Series(value)
     if len(others := column[~(column.isin([0, 1]) | column.isna())]):
         raise TypeError(f"{shorten(others.tolist()[0])} is neither true nor false, 1 nor 0")
@@ -91,6 +97,14 @@ def text(value: Any) -> Any:
     return value.astype(str).where(value.notna()) if _kind(value) == "M" else value
 
 
+def spelt(value: Any) -> Any:
+    """astype(str), by which the state 6 is "6", though the formula holds it as a float."""
+    if _kind(value) != "f":
+        return value.astype(str)
+    codes, found = pd.factorize(value)
+    return pd.Series(np.array([*(str(as_level(x)) for x in found), None], object)[codes])
+
+
 def compare(name: str, left: Any, right: Any, label: str, doubts: Doubts) -> Any:
     """`name` is one of the operator module's, or "in". `label` is the text of the left side."""
     if name == "in":
@@ -104,20 +118,25 @@ def compare(name: str, left: Any, right: Any, label: str, doubts: Doubts) -> Any
     else:
         second, first = _alike(right, left, is_ordering)
     if is_ordering and _is_text(first) and _is_text(second) and not _are_periods(first, second):
-        doubts[
+        doubt = (
             f"{label} is text, and was compared in alphabetical order. If its values have another "
             f"order, list those that count, as in {label} in ['a', 'b']."
-        ] = True
+        )
+        doubts["other", doubt] = True
+    if _kind(first) == "M" and isinstance(right, str) and name not in ("ge", "lt"):
+        _refuse_part_of_period(first, right)
     result = test(first, second)
-    if not is_ordering and isinstance(right, str):
-        _note_match(np.any(result if name == "eq" else ~result), label, right, doubts)
+    column, value = (left, right) if np.ndim(left) else (right, left)
+    if not is_ordering and isinstance(value, str | int | float):
+        matched = bool(np.any(result if name == "eq" else ~result))
+        _note_match(matched, column, value, label, doubts)
     return _unknown_where_missing(result, left, right)
 
 
 def _is_in(left: Any, values: Any, label: str, doubts: Doubts) -> Any:
-    if not np.ndim(left) or isinstance(values, str):
-        raise TypeError("`in` needs a column before it and a list after it")
-    column, values = pd.Series(left), list(values)
+    if not np.ndim(left):
+        raise TypeError("`in` needs a column before it. Write x in [1, 2], or x.str.contains('a')")
+    column, values = pd.Series(left), [values] if np.isscalar(values) else list(values)
     if column.dtype == np.float64 and not any(isinstance(value, str) for value in values):
         return _unknown_where_missing(column.isin(values), column)
     codes, found = pd.factorize(column)
@@ -197,9 +216,37 @@ def _are_periods(column: Any, other: Any) -> bool:
     return True
 
 
-def _note_match(matched: bool, label: str, value: str, doubts: Doubts) -> None:
-    doubt = f"{label} is never {shorten(value)} in the rows read. Check the spelling."
-    doubts[doubt] = doubts.get(doubt, True) and not matched
+def _refuse_part_of_period(column: Any, value: str) -> None:
+    """pandas takes '2020-12' for its first instant, which leaves out the rest of December."""
+    if _PERIOD.fullmatch(value) or value.isdecimal():
+        period, times = pd.Period(value), pd.Series(column).dt.tz_localize(None)
+        if times.between(period.start_time, period.end_time, "right").any():
+            raise ValueError(f"{value!r} is many days. Write a full date, or use x.dt.year")
+
+
+def _note_match(matched: bool, column: Any, value: Any, label: str, doubts: Doubts) -> None:
+    """Look for the reason why no row of a batch equals the value."""
+    is_text, shown = isinstance(value, str), shorten(value)
+    holds_text = _kind(column) in "OU"
+    if not (is_text or holds_text):
+        return
+    is_mismatch = False
+    if not matched and _kind(column) != "M":
+        found = pd.Series(np.asarray(pd.Series(column).dropna().unique()[:_MOST_EXAMINED]))
+        numbers, number = _as_numbers(found), _as_numbers(value)
+        is_mismatch = (numbers.notna() if pd.isna(number) else numbers.isna()).all()
+        for other in found[numbers == number].tolist()[:1]:
+            doubt = (
+                f"{label} holds {shorten(other)}, which was not taken for {shown}. If they are "
+                f"the same, write the number without quotes."
+            )
+            doubts["other", doubt] = True
+    held, meant = ("numbers", "its number") if pd.isna(_as_numbers(value)) else ("words", "a word")
+    mismatch = f"{label} holds only {held}, so it is never {shown}. Compare it with {meant}."
+    doubts["mismatch", mismatch] = doubts.get(("mismatch", mismatch), True) and bool(is_mismatch)
+    if is_text:
+        never = f"{label} is never {shown} in the rows read. Check the spelling."
+        doubts["never", never] = doubts.get(("never", never), True) and not matched
 
 
 def _unknown_where_missing(result: Any, *operands: Any) -> Any:

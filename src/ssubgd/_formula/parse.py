@@ -54,7 +54,9 @@ class ParsedFormula:
                 raise SyntaxError
             tree = _Rewriter(self, f"({code})").tree()
         except (SyntaxError, ValueError):
-            example = "Write a condition as in \"age >= 25 and state == 'NY'\"."
+            example = (
+                "Write a condition, with == for equality, as in \"age >= 25 and state == 'NY'\"."
+            )
             remedy = advice.for_syntax(masked(code), example)
             raise InputError(f"Cannot read the subset {subset!r}. {remedy}") from None
         condition = Expression(f"the subset {subset!r}", operator_call("verdict", tree))

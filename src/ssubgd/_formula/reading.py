@@ -74,6 +74,7 @@ def read(
             cleanup.close()
             continue
         if stored is None:
+            doubts.refuse_mismatches(model)
             raise model.tally.no_rows(data.label, model.roles.subset)
         layout = Layout(model.design(), model.roles, stored[1])
         rows = stored_rows(stored[0], layout, seed, threads, not data.is_files)
@@ -102,7 +103,7 @@ def predictors(
                     factors, index = model.encode_regressors(batch)
                     encoded.append(factors if index is None else factors[index])
             break
-    _warn(source.notes, stacklevel=4)
+    _warn([*source.notes, *doubts.of_comparisons(model)], stacklevel=4)
     if not encoded:
         return np.empty((0, len(state["names"]))), np.concatenate(keep)
     return model.design().matrix(np.vstack(encoded)), np.concatenate(keep)

@@ -18,6 +18,7 @@ from ssubgd._formula.records import Layout, as_records
 from ssubgd._formula.roles import Roles
 from ssubgd._formula.selection import Tally
 from ssubgd._io import Dataset
+from ssubgd._io.columns import trim
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def remote_rows(
 ) -> tuple[Design, RemoteRows]:
     """Have the workers count the rows and find the levels, which every part must then share."""
     factors = model.factors
-    parts = data.parts(variables(factors))
+    parts = data.parts([n for key in variables(factors) for n in (trim(key), key)])
     if parts is None:
         raise InputError(
             "executor= needs Parquet files that its workers can open. For other data, use threads=."
@@ -94,7 +95,7 @@ def remote_rows(
     model.tally = total
     model.require_rows(data)
     design = model.design()
-    state, d = model.state(design.names, data), len(design.names)
+    state, d = model.state(design.names), len(design.names)
     ready = [Part(state, model.roles, part, n, d) for part, n in zip(parts, counts, strict=True)]
     return design, RemoteRows([part for part in ready if part.n], total.kept, d)
 

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from ssubgd._base.errors import InputError
 from ssubgd._base.types import Floats
 from ssubgd._formula.advice import for_absent_column
-from ssubgd._formula.batch import Batch
+from ssubgd._formula.batch import WRITTEN, Batch
 from ssubgd._io import Dataset, Facts, fold
+from ssubgd._io.columns import trim
 
 _SLICE_ROWS, _SLICE_CELLS = 2**18, 2**22
 
@@ -31,23 +32,31 @@ class Wanted:
 
     def batches(self, data: Dataset, threads: int | None) -> Iterator[Batch]:
         known = set(map(fold, data.names))
-        for name in self.columns:
+        for name in map(trim, self.columns):
             if fold(name) not in known and (remedy := for_absent_column(name)):
                 raise InputError(f"There is no column {name!r} in {data.label}. {remedy}")
+        written = [key for key in self.columns if key.endswith(WRITTEN)]
+        plain = [key for key in self.columns if key not in written]
+        found = [name for name in plain if fold(name) in known]
+        # A text file reads a column in one way, that of its last name. Numbers serve both uses.
+        names = {key: key if trim(key) in found else trim(key) for key in written}
+        names |= {key: key for key in plain}
+        text = {names[key] for key in (*written, *self.text, *self.orders)}
+        labels = {*self.labels, *map(trim, written)}
         facts: dict[str, Facts] = {}
-        with closing(data.batches(self.columns, self.labels, self.text, threads, self.ids)) as read:
+        with closing(data.batches(list(names.values()), labels, text, threads, self.ids)) as read:
             for batch in read:
-                facts = facts or {name: self._facts(name, data) for name in self.columns}
+                facts = facts or {key: self._facts(key, names[key], data) for key in names}
                 step = min(_SLICE_ROWS, _SLICE_CELLS // max(len(facts), 1))
                 step = max(batch.rows, 1) if data.is_files or self.whole else step
                 for start in range(0, batch.rows, step):
-                    arrays = {name: a.slice(start, step) for name, a in batch.columns.items()}
+                    arrays = {key: batch.columns[names[key]].slice(start, step) for key in names}
                     rows, before = min(step, batch.rows - start), batch.rows_before + start
                     yield Batch(arrays, rows, batch.source, before, facts, data.is_files)
 
-    def _facts(self, name: str, data: Dataset) -> Facts:
-        if name in self.orders:
-            return Facts(tuple(self.orders[name]), ordered=True, is_category=True)
+    def _facts(self, key: str, name: str, data: Dataset) -> Facts:
+        if key in self.orders:
+            return Facts(tuple(self.orders[key]), ordered=True, is_category=True)
         return data.facts(name)
 
 
@@ -93,7 +102,8 @@ class Tally:
                 self.coded[name, code, label] += int(np.count_nonzero(batch[name] == code))
 
     def no_rows(self, label: str, subset: str | None) -> InputError:
-        counts = ", ".join(f"{name} in {count:,}" for name, count in (+self.missing).items())
+        missing = {trim(name): count for name, count in (+self.missing).items()}
+        counts = ", ".join(f"{name} in {count:,}" for name, count in missing.items())
         if counts:
             return InputError(
                 f"Every row of {label}{' in the subset' if self.outside else ''} lacks a value "

@@ -25,12 +25,13 @@ def reading(formula, data, **roles):
             lambda: Model.for_data(formula, Roles(**roles), source), source, cleanup, None
         )
         rows, model = collect(sample.rows), sample.model
+    doubts.refuse_mismatches(model)
     return SimpleNamespace(
         rows=Rows(rows.design(), rows.y),
         X=dense(rows.design()),
         y=rows.y,
         names=sample.design.names,
-        state=json.loads(json.dumps(model.state(sample.design.names, source))),
+        state=json.loads(json.dumps(model.state(sample.design.names))),
         dropped=model.tally.dropped,
         said="\n".join([*doubts.of_formula(model, source), *doubts.of_rows(model, source)]),
     )

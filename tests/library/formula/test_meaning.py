@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from library.formula.designs import dense, reading
 
-from ssubgd import InputError
+from ssubgd import InputError, ReliabilityWarning
 from ssubgd._formula.reading import predictors
 
 N = 120
@@ -74,6 +74,10 @@ def test_terms_have_one_value_in_every_container(containers):
         "I(25 <= age < 65)": (age >= 25) & (age < 65),
         "exp10(x)": 10**x,
         "I(state == '6')": place == 1,
+        "Q('x')": x,
+        "I(state == [1, 6])": place < 2,
+        "I(state in 6)": place == 1,
+        "I(state.astype(str).str[-1] == '6')": place > 0,
         "I(state not in [1, 36])": place == 1,
         "I(postal == '02139')": place == 1,
         "I(postal == 2139)": place == 1,
@@ -119,6 +123,21 @@ def test_codes_match_across_containers_but_not_across_spellings(containers):
         )
     with pytest.raises(InputError, match="'2139' in row 1 of the data, a level not in"):
         predictors(found.state, TABLE.assign(postal="2139"))
+
+
+def test_a_comparison_with_text_leaves_a_columns_other_uses_alone(containers):
+    found = reading("y ~ I(grade)", containers["dta"], subset="grade != 'high' and grade != 0")
+    np.testing.assert_array_equal(found.X[:, 1], rank[rank == 1])
+    for data in containers.values():
+        found = reading("y ~ state + C(k)", data, subset="state != '6' and k in ['0', '1']")
+        assert (found.names, found.said) == (["Intercept", "state", "C(k)[T.1]"], "")
+        np.testing.assert_array_equal(found.X[:, 1], TABLE.state[place != 1])
+
+
+def test_new_data_in_another_coding_get_a_warning():
+    state = reading("y ~ I(k == 1)", TABLE).state
+    with pytest.warns(ReliabilityWarning, match="k holds only words, so it is never 1"):
+        predictors(state, {"k": ["Male", "Female"]})
 
 
 def test_periods_and_lengths_of_time_keep_their_meaning(tmp_path):
@@ -197,6 +216,7 @@ def test_a_subset_has_the_rows_that_r_would_keep(containers, subset, inside, unk
         ("y ~ I(gappy.fillna(0))", "frame", "the 24 rows that lack gappy were dropped first"),
         ("y ~ I(region == 'wets')", "frame", "region is never 'wets'"),
         ("y ~ I(grade >= 'medium')", "csv", "grade is text, and was compared in alphabetical"),
+        ("y ~ I(state == '06')", "csv", "state holds '6', which was not taken for '06'"),
         ("y ~ hired", "frame", "hired holds dates.*each of its 12 values.*dt.days"),
         ("y ~ hired.dt.strftime('%d/%m/%Y')", "csv", "holds dates.*pd.to_datetime"),
         ("y ~ postal", "csv", "leading zeros.*C(postal)"),
@@ -241,6 +261,12 @@ def test_a_code_for_missing_is_noticed_until_it_is_left_out(tmp_path):
         ("y ~ max(x, z)", "np.maximum"),
         ("y ~ I(hired > '07/01/2020')", "can be read in two ways"),
         ("y ~ I(postal > '2020-07')", "Write both in one form"),
+        ("y ~ I(region == 2)", "holds only words, so it is never 2"),
+        ("y ~ I(k != 'Female')", "holds only numbers, so it is never 'Female'"),
+        ("y ~ I(state == 6 or 1)", "1 is no condition"),
+        ("y ~ I((state == 6) | 36)", "36 is no condition"),
+        ("y ~ I(hired <= '2020')", "'2020' is many days"),
+        ("y ~ x + (age > 30)", "I(age > 30)"),
         ("y ~ I(hired == 2020)", "x.dt.year"),
         ("y ~ I(hired - pd.Timestamp('2019-01-01'))", ".dt.days"),
         ("y ~ I(grade > 'middle')", "no level 'middle'"),
@@ -271,6 +297,8 @@ def test_what_cannot_be_meant_is_refused_with_the_remedy(formula, remedy):
         ("age = 30", "state == 'NY'"),
         ("age > 300", "No row of .* meets the subset"),
         ("state %in% c(1, 6)", r"x in \[1, 2\]"),
+        ("gappy != .", "x.notna"),
+        ("region == 2", "holds only words"),
         ("a == TRUE", "Write True"),
         ("scale(x) < 1", "cannot use center"),
         ("y < y.quantile(0.9)", "depends on other rows"),
