@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
 from tqdm import tqdm
@@ -120,7 +121,7 @@ class Display:
         unknown = "It left no message. If it was killed, it probably ran out of memory or time."
         causes = errors or [fields.get("rule_msg") or unknown]
         self._say(f"Error in {job.name}: " + "\n".join(causes))
-        self._say(*(f"Its log: {log}" for log in fields["log"]))
+        self._say(*(f"Its log: {Path(log).absolute()}" for log in fields["log"]))
 
     def _finish(self) -> None:
         if self._bar is not None:

@@ -68,10 +68,10 @@ def test_labels_stay_text_and_the_data_are_called_synthetic(finished):
         assert "synthetic" in path.read_text().lower(), path
 
 
-def test_a_second_call_does_nothing(finished):
+def test_a_second_call_does_nothing_and_says_where_the_results_are(finished, tmp_path):
     targets = ["empirical", "clean", "wage_tables", "wage_figures", "collect_premiums"]
-    process = snakemake(finished, SMALL, targets=targets)
-    assert process.stdout.endswith("every file is up to date.\nResults: results/my run\n")
+    process = snakemake(tmp_path, SMALL, "--directory", finished, targets=targets)
+    assert process.stdout.endswith(f"up to date.\nResults: {finished}/results/my run\n")
 
 
 def test_a_setting_reruns_its_step_and_what_follows(finished):
@@ -113,7 +113,8 @@ def test_a_failed_step_shows_its_message_once_and_nothing_else(tmp_path):
     *_, error, log, last = process.stdout.splitlines()
     assert process.returncode == 1 and len(process.stdout.splitlines()) < 8, process.stdout
     assert re.match("Error in clean_workers: people.csv.*INCWAGE", error)
-    assert log == "Its log: results/my run/logs/clean.log" and last.startswith("Stopped after")
+    assert log == f"Its log: {tmp_path}/results/my run/logs/clean.log"
+    assert last.startswith("Stopped after")
     assert not list(tmp_path.glob("results/*/clean/*"))
 
 

@@ -18,7 +18,7 @@ PUBLISHED = PROJECT / "data" / "published"
 
 def last_lines():
     made = {str(path) for job in workflow.dag.jobs for path in job.output}
-    return closing_lines(Path(OUT), made, Path(workflow.workdir_init))
+    return closing_lines(Path(OUT), made, Path(workflow.rundir))
 
 
 calm_terminal(workflow, last_lines)

@@ -193,6 +193,20 @@ def test_an_unverified_fit_has_no_numbers(tmp_path, monkeypatch):
     assert exact.warning.str.contains("could not prove").all()
 
 
+def test_files_without_the_arrays_that_were_added_later_still_open(run, tmp_path):
+    folder, tables = run
+    for name in ("design.npz", "fit.npz"):
+        stored = load_arrays(folder / name).items()
+        older = {k: v for k, v in stored if k not in ("heaped", "warning", "versions")}
+        np.savez(tmp_path / name, **older)
+    inputs, table = (folder / "manifest.json", [tmp_path / "design.npz"]), tmp_path / "table.csv"
+    samples = list_samples([{"label": "=1+1", "years": [2000]}], [])
+    collect.write_summary(*inputs, table, samples)
+    assert pd.read_csv(table)[["sample", "n"]].values.tolist() == [["'=1+1", 25_000]]
+    collect.write_premiums(*inputs, [tmp_path / "fit.npz"], table, samples, 0.95, True)
+    assert pd.read_csv(table).conf_low.equals(tables["premiums"].conf_low)
+
+
 def test_another_format_version_is_refused(tmp_path):
     np.savez(tmp_path / "old.npz", format_version=0)
     with pytest.raises(InputError, match="another version"):
