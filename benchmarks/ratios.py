@@ -1,7 +1,9 @@
 """Our speed targets, each a ratio of two measurements taken side by side."""
 
+import itertools
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,10 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import yaml
-from measure import check_loss, dataset, medians
+from coverage_cases import census
+from measure import Call, Cost, cost, in_turns
 from numba import njit
+from peers import Task
 
 import ssubgd
+from ssubgd._design import Rows
 from ssubgd._exact import exact_problem
 from ssubgd._onepass.paper import PaperPath
 from ssubgd_paper.baselines import random_scaling
@@ -34,46 +39,79 @@ class Ratio(NamedTuple):
     ours: float
     theirs: float
     target: float
+    extra_memory_mb: float = np.nan
     speed_up: bool = False
     note: str = ""
 
+    @classmethod
+    def of(cls, work: str, against: str, ours: Cost, theirs: Cost, target: float) -> "Ratio":
+        return cls(work, against, ours.seconds, theirs.seconds, target, ours.megabytes)
 
-def dense(n: int, d: int) -> Iterator[Ratio]:
-    rows, b = dataset(n, d), np.ones(d + 1)
-    X, y = rows.X, rows.y
 
-    def path(tau: Any, targets: Any) -> None:
+def fit(task: Task, tau: Any = 0.5, threads: int = 1, **options: Any) -> Call:
+    return lambda: ssubgd.fit(task.X, task.y, tau, threads=threads, **options).tidy()
+
+
+def one_pass(task: Task) -> Iterator[Ratio]:
+    X, rows, b = task.X, Rows(task.X, task.y), np.ones(task.X.shape[1])
+    size = f"d = {len(b) - 1}"
+
+    def path(tau: Any, targets: Any) -> Call:
         ones = np.ones(len(tau))
-        PaperPath(tau, np.outer(ones, b), ones, 0.501, np.array(targets)).advance(rows)
+        arguments = np.array(tau), np.outer(ones, b), ones, 0.501, np.array(targets)
+        return lambda: PaperPath(*arguments).advance(rows)
 
-    product, one, nine, paper, auto = medians(
+    paper_recipe = {"recipe": "paper", "targets": [1], "shuffle": False}
+    product, one, started, nine, paper, auto = in_turns(
         lambda: X @ b,
-        lambda: path(np.array([0.5]), [1]),
-        lambda: path(NINE, [1]),
-        lambda: ssubgd.fit(X, y, recipe="paper", targets=[1], shuffle=False).tidy(),
-        lambda: ssubgd.fit(X, y, targets=[1]).tidy(),
+        path([0.5], [1]),
+        fit(task, start=b, **paper_recipe),
+        path(NINE, [1]),
+        fit(task, **paper_recipe),
+        fit(task, targets=[1]),
+        rounds=5,
     )
-    yield Ratio(f"Dense pass, d = {d}", "X @ b", one, product, 1.5)
-    yield Ratio(f"Whole call, paper recipe, d = {d}", "X @ b", paper, product, 4)
-    yield Ratio(f"Whole call, auto, shuffled, d = {d}", "X @ b", auto, product, 10)
-    yield Ratio(f"Nine quantiles, d = {d}", "one quantile", nine, one, 4)
-    if d == 320:
-        times = medians(lambda: path(np.array([0.5]), range(d + 1)), lambda: X.T @ X, repeats=3)
-        yield Ratio(f"Full V, d = {d}", "X.T @ X", *times, 2)
+    yield Ratio.of(f"Dense pass, {size}", "X @ b", one, product, 1.5)
+    yield Ratio.of(f"Whole call, paper recipe, {size}", "X @ b", paper, product, 4)
+    yield Ratio.of(f"Whole call, auto, shuffled, {size}", "X @ b", auto, product, 10)
+    yield Ratio.of(f"Nine quantiles, {size}", "one quantile", nine, one, 4)
+    if len(b) > 320:
+        yield Ratio.of(f"Dense pass through fit, {size}", "X @ b", started, product, 1.5)
+        costs = in_turns(path([0.5], range(len(b))), lambda: X.T @ X, rounds=2)
+        yield Ratio.of(f"Full V, {size}", "X.T @ X", *costs, 2)
 
 
-def census(n: int, sfn: dict[str, Any]) -> Iterator[Ratio]:
-    rows, theirs = dataset(n, None), sfn.get("seconds", np.nan)
+def sandwiches(task: Task) -> Iterator[Ratio]:
+    gram, smoothed, exact = in_turns(
+        lambda: task.X.T @ task.X, fit(task, method="conquer"), fit(task, method="exact")
+    )
+    yield Ratio.of("conquer with intervals, d = 80", "X.T @ X", smoothed, gram, 4)
+    yield Ratio.of("exact with intervals, d = 80", "X.T @ X", exact, gram, 10)
+    costs = in_turns(*(fit(task, NINE, threads, method="conquer") for threads in (2, 1)))
+    yield Ratio.of("conquer at nine quantiles, two cores", "one core", *costs, 0.62)
+
+
+def census_design(n: int, dense: Task, sfn: dict[str, Any]) -> Iterator[Ratio]:
+    """`sfn` is what `contend` gave for quantreg's sparse solver on the same rows."""
+    rows, b = census(np.random.default_rng(n), n)[0], np.ones(dense.X.shape[1])
+    task, solutions = Task(rows.design(), rows.y), []
 
     def nine_quantiles() -> None:
         start = warm_start(rows, NINE.tolist(), seed=0)
         bare_pass(shuffled(rows, seed=0), start.tau, start.coef, start.gamma0, 0.501)
 
-    nine, exact = medians(nine_quantiles, lambda: solve_exact(rows, 0.5))
-    losses = check_loss(rows, solve_exact(rows, 0.5).coef), sfn.get("check_loss", np.nan)
-    yield Ratio("Census design, nine quantiles", "9 x rq.fit.sfn", nine, 9 * theirs, 300, True)
-    note = "check loss {:.10f} against {:.10f}".format(*losses)
-    yield Ratio("Census design, exact solver", "rq.fit.sfn", exact, theirs, 10, True, note)
+    product, whole, nine, exact = in_turns(
+        lambda: dense.X @ b,
+        fit(task, NINE, 2, recipe="paper", targets=[2, 3]),
+        nine_quantiles,
+        lambda: solutions.extend(exact_problem(rows, np.array([0.5])).solve(0.5)),
+    )
+    work, theirs = "Census design, nine quantiles", sfn.get("seconds", np.nan)
+    yield Ratio.of(f"{work}, through fit, two cores", "X @ b at d = 320", whole, product, 14.5)
+    yield Ratio(work, "9 x rq.fit.sfn", nine.seconds, 9 * theirs, 300, nine.megabytes, True)
+    note = f"check loss {solutions[0].loss / n:.8f} against {sfn.get('check_loss', np.nan):.8f}"
+    work = "Census design, exact solver"
+    yield Ratio(work, "rq.fit.sfn", exact.seconds, theirs, 10, exact.megabytes, True, note)
 
 
 def cleaning(scale: float) -> Iterator[Ratio]:
@@ -87,12 +125,11 @@ def cleaning(scale: float) -> Iterator[Ratio]:
         prices = HERE.parent / "data/published/pcepi_january.csv"
         years = [year for group in groups for year in group]
         settings = {"years": years, "cleaning": config["cleaning"], "by_state": True}
-        times = medians(
+        costs = in_turns(
             lambda: clean([data], prices, *outputs, **settings),
             lambda: subprocess.run(["gzip", "-dc", data], stdout=subprocess.DEVNULL, check=True),
-            repeats=3,
         )
-    yield Ratio("Reading and cleaning a fixed-width extract", "gzip -dc", *times, 2)
+    yield Ratio.of("Reading and cleaning a fixed-width extract", "gzip -dc", *costs, 2)
 
 
 @njit
@@ -107,37 +144,29 @@ def replication(n: int, d: int = 320) -> Iterator[Ratio]:
         return SimulatedRows(generator(0), n, d, n // 20, 2**21)
 
     settings = {"tau": 0.5, "gamma0": 1.0, "a": 0.501, "warm_start_share": 0.05, "full": False}
-    times = medians(
+    costs = in_turns(
         lambda: random_scaling.infer(rows(), generator(1), **settings),
         lambda: _draw(generator(0), np.empty(2**18), n * (d + 1)),
     )
-    yield Ratio(f"One Monte Carlo replication, d = {d}", "drawing its numbers", *times, 1.3)
+    yield Ratio.of(f"One Monte Carlo replication, d = {d}", "drawing its numbers", *costs, 1.3)
 
 
-def memory(n: int, d: int = 80) -> Iterator[Ratio]:
-    # A process each, so that no memory freed earlier can be reused unseen.
-    for order, dtype in [(order, dtype) for order in "CF" for dtype in ("float64", "float32")]:
-        program = f"""
-import numpy as np, ssubgd, measure
-rows = measure.dataset({n}, {d})
-X = np.asarray(rows.X, "{dtype}", order="{order}")
-ssubgd.fit(X[:5000], rows.y[:5000]).tidy()
-print(measure.extra_memory(lambda: ssubgd.fit(X, rows.y).tidy()), X.nbytes)"""
-        extra, size = (float(word) / 1e6 for word in _python(program).split())
-        yield Ratio(f"Memory beyond the input, {dtype}, {order} order", "X", extra, size, 0.25)
+def memory(task: Task) -> Iterator[Ratio]:
+    for order, dtype in itertools.product("CF", ("float64", "float32")):
+        X = np.asarray(task.X, dtype, order=order)
+        extra = cost(fit(task._replace(X=X)), time.perf_counter).megabytes
+        work = f"Memory beyond the input, {dtype}, {order} order"
+        yield Ratio(work, "X", extra, X.nbytes / 1e6, 0.25, extra)
 
 
 def start_up() -> Iterator[Ratio]:
+    def python(program: str) -> Call:
+        return lambda: subprocess.run([sys.executable, "-W", "ignore", "-c", program], check=True)
+
     first_fit = """
 import numpy as np, ssubgd
 X = np.random.default_rng(0).standard_normal((2000, 4))
 ssubgd.fit(X[:, 1:], X[:, 0]).tidy()"""
-    times = medians(
-        lambda: _python(first_fit), lambda: _python("import numba, pandas, scipy.sparse")
-    )
-    yield Ratio("Import and a first small fit", "importing numba, pandas, scipy.sparse", *times, 2)
-
-
-def _python(program: str) -> str:
-    command = [sys.executable, "-W", "ignore", "-c", program]
-    return subprocess.check_output(command, cwd=HERE, text=True)
+    ours, theirs = in_turns(python(first_fit), python("import numba, pandas, scipy.sparse"))
+    against = "importing numba, pandas, scipy.sparse"
+    yield Ratio("Import and a first small fit", against, ours.seconds, theirs.seconds, 2)

@@ -78,19 +78,23 @@ class Outline:
     def sort(self, block: Rows, fits: Floats, noise: Floats, n: int) -> Sorted:
         """`fits` has a row for each guide. `n` counts the rows of all blocks."""
         found = Sorted(np.empty(block.n, np.int8), np.zeros((2, len(noise))), np.zeros(2))
-        reach, weights = self.radius * noise + self.heap, weights_of(block)
-        low, high = fits.min(axis=0) - reach, fits.max(axis=0) + reach
-        _sort(block.y, weights, block.positions(), low, high, noise, _LEVERAGE * n, *found)
+        low, high = np.empty((2, len(noise)))
+        _edges(fits, noise, self.radius, self.heap, low, high)
+        _sort(
+            block.y, weights_of(block), block.positions(), low, high, noise, _LEVERAGE * n, *found
+        )
         return found
 
 
 class Band:
-    """Gathers an outline's rows. Beyond `capacity` distinct ones, the farther ones are grouped."""
+    """Gathers an outline's rows. Beyond `capacity` distinct ones, all but `kept` are grouped."""
 
-    def __init__(self, outline: Outline, geometry: Geometry, capacity: int, margin: float) -> None:
+    def __init__(
+        self, outline: Outline, geometry: Geometry, capacity: int, kept: int, margin: float
+    ) -> None:
         """A residual within `margin` of zero is a tie."""
         self._outline, self._geometry = outline, geometry
-        self._capacity, self._margin = capacity, margin
+        self._capacity, self._kept, self._margin = capacity, kept, margin
         self._pieces: list[Rows] = []
         self._held, self._limit = 0, 3 * capacity // 2
         self._outside = np.zeros((2, outline.guides.shape[1] + 2))
@@ -114,7 +118,7 @@ class Band:
     def _compact(self) -> None:
         rows, self._pieces = _stacked(self._pieces), []
         rows = self._geometry.collapsed(rows)
-        if rows.n > self._capacity:
+        if rows.n > (2 * self._kept if self.is_grouped else self._capacity):
             rows, self.is_grouped = self._grouped(rows), True
         self._pieces, self._held = [rows], rows.n
         self._limit = max(self._limit, rows.n + self._capacity // 2)
@@ -126,9 +130,9 @@ class Band:
         groups that it cut, so the rounds end. Groups are convex, so a mean rejoins its own group.
         """
         residuals = rows.y - thin_products(rows.X, self._outline.guides)
-        noise, kept = self._geometry.noise(rows.X), self._capacity // 2
-        order = np.argsort(np.abs(residuals[-1]) / (noise + 1e-300), kind="stable")
-        near, far = order[:kept], order[kept:]
+        noise = self._geometry.noise(rows.X)
+        order = np.argpartition(np.abs(residuals[-1]) / (noise + 1e-300), self._kept)
+        near, far = order[: self._kept], np.sort(order[self._kept :])
         reach = self._outline.radius * noise.mean() + self._outline.heap
         width = 2 ** np.round(np.log2(reach)) / _BINS
         keys = np.floor(np.clip(residuals[0] / width, -2 * _BINS, 2 * _BINS)).astype(np.int64)
@@ -153,6 +157,18 @@ def _stacked(pieces: list[Rows]) -> Rows:
 
 
 _IN, _OUT = reads(float64), float64[::1]
+
+
+@kernel(reads(float64, 2, "A"), _IN, float64, float64, _OUT, _OUT)
+def _edges(
+    fits: Floats, noise: Floats, radius: float, heap: float, low: Floats, high: Floats
+) -> None:
+    for row in range(len(noise)):
+        least = most = fits[0, row]
+        for guide in range(1, len(fits)):
+            least, most = min(least, fits[guide, row]), max(most, fits[guide, row])
+        reach = radius * noise[row] + heap
+        low[row], high[row] = least - reach, most + reach
 
 
 @kernel(_IN, _IN, reads(int64), _IN, _IN, _IN, float64, int8[::1], float64[:, ::1], _OUT)

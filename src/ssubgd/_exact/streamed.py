@@ -63,7 +63,8 @@ class StreamedProblem(ExactProblem):
         super().__init__(source, rows, transform, least_squares(head, DenseNormal())[0])
         self._margin = 1e-10 * self.spread + self.rounding
         values = 10 + (2 * rows.X.nnz // rows.n if rows.is_sparse else rows.d)
-        self._capacity = max(2 * band_rows(self.n, self.d), BAND_VALUES // values)
+        self._band_rows = band_rows(self.n, self.d)
+        self._capacity = max(2 * self._band_rows, BAND_VALUES // values)
 
     def blocks(self, source: RowSource) -> Iterator[Rows]:
         return map(self._coordinates.free_columns, compact_blocks(source))
@@ -101,7 +102,7 @@ class StreamedProblem(ExactProblem):
             tangent = search.solve(coordinates.widened(sums[None], self.source.d)[0])
             tangent = tangent[coordinates.free]
         heap = _HEAP_REACH * heap_bandwidth(pilot, centre[None], np.array([tau]), self.n)[0]
-        noise, share = self._geometry.noise(pilot.X), band_rows(self.n, self.d) / self.n
+        noise, share = self._geometry.noise(pilot.X), self._band_rows / self.n
         # The pilot has too few rows in a narrow band to measure it, so a wider one is scaled down.
         measured = max(share, min(200 / pilot.n, 0.5))
         outlines = []
@@ -116,7 +117,8 @@ class StreamedProblem(ExactProblem):
         def sort_part(part: RowSource, before: int) -> list[list[tuple[Rows, int, Floats]]]:
             return [self._pieces(outlines, block) for block in self.blocks(part)]
 
-        bands = [Band(o, self._geometry, self._capacity, self._margin) for o in outlines]
+        sizes = self._capacity, self._band_rows
+        bands = [Band(outline, self._geometry, *sizes, self._margin) for outline in outlines]
         for part in over_parts(sort_part, self.source):
             for pieces in part:
                 for band, piece in zip(bands, pieces, strict=True):
@@ -141,7 +143,7 @@ class StreamedProblem(ExactProblem):
     def _attempt(self, tau: float, outline: Outline, band: Band) -> _Attempt:
         rows, scale = band.rows(), self.spread * self.mass
         # The rows outside the band swell the loss, but say nothing of how near the minimum is.
-        tolerance = 1e-12 * band_rows(self.n, self.d) / self.n
+        tolerance = 1e-12 * self._band_rows / self.n
         optimum = interior_point(rows, tau, outline.guides[-1], DenseNormal(), scale, tolerance)
         loss = self.loss_and_ties(rows, rows.X @ optimum.coef, tau)[0]
         return _Attempt(tau, outline, optimum, band.count, loss if band.is_grouped else np.inf)
