@@ -48,8 +48,8 @@ def for_syntax(text: str, otherwise: str = EXAMPLE) -> str:
         if re.search(pattern, text):
             return remedy
     for word in re.findall(r"[\w.]+", text):
-        if remedy := _for_function(word) if f"{word}(" in text else None:
-            return remedy
+        if f"{word}(" in text and (instead := _for_function(word)):
+            return instead
         if keyword.iskeyword(word) and word not in "and or not in True False None".split():  # noqa: SIM905
             return f"{word} is a word of Python. Write a column of that name in backticks."
     if re.search("[<>]|[=!]=", text) and otherwise == EXAMPLE:

@@ -41,7 +41,8 @@ class Entries:
         entries: list[tuple[int, int, int]] = []  # a column, and a range of steps
         steps: list[tuple[int, int, int]] = []  # an encoded column, its levels' start, a stride
         scales, starts = [], {}
-        columns, values = [np.zeros(0, np.int64)], [np.zeros(0)]
+        columns: list[np.ndarray] = [np.zeros(0, np.int64)]
+        values: list[np.ndarray] = [np.zeros(0)]
         self._width = stored = 0
         for part in dict.fromkeys(part for _, parts in products for part in parts):
             if part.coding is not None:

@@ -55,7 +55,7 @@ _ABOUT_MISSING = {"fillna", "isna", "isnan", "isnull", "notna", "notnull", "nan_
 _TEXT_TYPES = ("str", "'str'", "'string'")
 _KEEP_TRUTH = ("logical_", "bitwise_", "invert", "maximum", "minimum", "multiply", "isna")
 
-_ARITHMETIC = {
+_ARITHMETIC: dict[type[ast.AST], str] = {
     **{ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv", ast.Pow: "pow"},
     **{ast.FloorDiv: "floordiv", ast.Mod: "mod", ast.MatMult: "matmul"},
     **{ast.USub: "neg", ast.UAdd: "pos"},
@@ -174,7 +174,9 @@ def _is_elementwise(node: ast.expr) -> bool:
             data = [inner]
         case ast.Call(function, arguments, keywords) if not any(map(_variables, keywords)):
             name, constant = ast.unparse(function), not any(map(_variables, arguments[1:]))
-            has_bins = name == "pd.cut" and isinstance((arguments[1:2] or [None])[0], ast.List)
+            has_bins = name == "pd.cut" and any(
+                isinstance(bins, ast.List) for bins in arguments[1:2]
+            )
             if _ufunc(function) or name in _OF_ALL:
                 data = arguments
             elif (name in _OF_FIRST or has_bins) and constant and arguments:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -171,7 +172,7 @@ class Factor:
         known = len(self.seen)
         numbers = [self._numbers.get(level_key(level)) for level in levels]
         found = [
-            self._add(level, lambda place=place: where(place)) if number is None else number
+            self._add(level, partial(where, place)) if number is None else number
             for place, (level, number) in enumerate(zip(levels, numbers, strict=True))
         ]
         if self.is_bare_text and len(self.seen) > known:

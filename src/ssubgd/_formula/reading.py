@@ -1,7 +1,7 @@
 """Read rows through a formula: for a fit, for an update, or to predict."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
@@ -141,7 +141,7 @@ def _open_like(state: State, data: object, encoding: str | None, decimal: str | 
     return open_data(data, expected, encoding, decimal)
 
 
-def _counted(batches: Iterator[Batch], data: Dataset) -> Iterator[Batch]:
+def _counted(batches: Iterator[Batch], data: Dataset) -> Generator[Batch, None, None]:
     with progress("Reading", data.rows) as bar:
         for batch in batches:
             yield batch

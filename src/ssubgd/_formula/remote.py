@@ -34,7 +34,7 @@ class Part:
         for batch in model.batches(self.data, threads=1):
             factors, index = model.encode_regressors(batch)
             design = design or model.design()
-            regressors, table = (factors, None) if index is None else (index * 1.0, factors)
+            regressors, table = (factors, None) if index is None else (index.astype(float), factors)
             records = as_records(regressors, model.encode_responses(batch))
             yield from Layout(design, self.roles, table).pieces(records)
             rows += batch.n
@@ -90,8 +90,9 @@ def remote_rows(
             factor.number(levels, lambda _: data.label)
             for doubt, holds in doubts.items():
                 factor.expression.doubts[doubt] = factor.expression.doubts.get(doubt, True) & holds
-        for ids in found.left_out if left_out else []:
-            left_out(ids)
+        if left_out:
+            for ids in found.left_out:
+                left_out(ids)
     model.tally = total
     model.require_rows(data)
     design = model.design()
