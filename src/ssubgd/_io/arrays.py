@@ -71,9 +71,9 @@ def _values(array: pa.Array, name: str, source: object) -> pa.Array:
         return array
     if pa.types.is_duration(kind):
         return array
-    if getattr(kind, "extension_name", None) == "pandas.period":  # stored as a count from 1970
-        codes, periods = array.to_pandas().factorize()
-        return pa.array(map(str, periods), pa.string()).take(pa.array(codes, mask=codes < 0))
+    if getattr(kind, "extension_name", None) in ("pandas.period", "pandas.interval"):
+        codes, spans = array.to_pandas().factorize()
+        return pa.array(map(str, spans), pa.string()).take(pa.array(codes, mask=codes < 0))
     if pa.types.is_date(kind):
         return array.cast(pa.timestamp("ms"))
     if pa.types.is_decimal(kind):

@@ -17,7 +17,7 @@ from ssubgd._io.levels import common_order
 from ssubgd._io.parquet import ParquetTable
 from ssubgd._io.partitions import key_values, repeated
 from ssubgd._io.paths import find_files
-from ssubgd._io.stacking import label_conflicts
+from ssubgd._io.stacking import StackedColumn
 from ssubgd._io.tables import Facts, Request, Table
 from ssubgd._io.text_blocks import TextOptions
 from ssubgd._io.text_column import LateWordsError
@@ -191,13 +191,17 @@ class Dataset:
         }
         stored = [name for name in request.columns if name not in keys]
         stating = {name for name in stored if self.facts(name).levels is not None}
-        types: dict[Table, pa.Schema] = {}
+        stacked = {
+            name: StackedColumn(name, name in request.ids, name in request.text)
+            for name in (stored if len(self._sources) > 1 else ())
+        }
         for source in self._sources:
             table, done = source.table, source.rows_before
             totals = Totals(table.path)
             is_small = max(table.rows or 0, self.rows or 0) < _TOTALS_UP_TO and not self._is_part
             for batch in _read_or_count(table, replace(request, columns=stored)):
-                types[table] = batch.schema
+                for name, column in stacked.items():
+                    column.add(table, batch[name])
                 if is_small:
                     totals.add(batch.select([name for name in stored if name not in request.ids]))
                 arrays = {name: batch[name] for name in stored}
@@ -209,9 +213,9 @@ class Dataset:
             self._reading_notes |= dict.fromkeys(totals.notes())
         for name in keys:
             self._check_order(name, keys[name])
+        for column in stacked.values():
+            self._reading_notes |= dict.fromkeys(column.notes())
         for name in stored:
-            read = [(table, schema.field(name).type) for table, schema in types.items()]
-            self._reading_notes |= dict.fromkeys(label_conflicts(name, read))
             if name in (request.labels or ()) and name not in request.text:
                 self._check_spellings(name)
 

@@ -1,9 +1,11 @@
 """Read Stata's .dta files, through pandas."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pandas.io.stata import StataReader
@@ -13,7 +15,8 @@ from ssubgd._io.columns import locate, trim
 from ssubgd._io.tables import BinaryTable, Facts, Request, batch_rows
 from ssubgd._io.value_labels import ValueLabels
 
-_MILLISECONDS = {"%td": 86_400_000, "%-td": 86_400_000, "%d": 86_400_000, "%tc": 1}
+_MILLISECONDS = {"%td": 86_400_000, "%d": 86_400_000, "%tc": 1}
+_MONTHS = {"%tm": 1, "%tq": 3, "%th": 6}
 _FROM_1960_TO_1970 = 3653 * 86_400_000
 
 
@@ -65,11 +68,7 @@ class StataTable(BinaryTable):
             return array
         if position in self._labels:
             return self._labels[position].column(array, as_text)
-        for form, unit in _MILLISECONDS.items():
-            if as_text and self._formats[position].startswith(form):
-                elapsed = pc.multiply(array.cast(pa.int64(), safe=False), unit)
-                return pc.subtract(elapsed, _FROM_1960_TO_1970).cast(pa.timestamp("ms"))
-        return array
+        return _as_dates(array, self._formats[position]) if as_text else array
 
     @contextmanager
     def _reader(self) -> Iterator[StataReader]:
@@ -80,3 +79,16 @@ class StataTable(BinaryTable):
             ) as reader,
         ):
             yield reader
+
+
+def _as_dates(counts: pa.Array, display: str) -> pa.Array:
+    """Counts since 1960, if their display format gives a unit. A month is its first day."""
+    form = re.sub(r"^%-?(t.|d).*", r"%\1", display)
+    if form in _MONTHS:
+        months = counts.fill_null(0).to_numpy().astype(np.int64) * _MONTHS[form]
+        days = (np.datetime64("1960-01") + months).astype("datetime64[ms]")
+        return pa.array(days, mask=np.asarray(counts.is_null()))
+    if form in _MILLISECONDS:
+        elapsed = pc.multiply(counts.cast(pa.int64(), safe=False), _MILLISECONDS[form])
+        return pc.subtract(elapsed, _FROM_1960_TO_1970).cast(pa.timestamp("ms"))
+    return counts

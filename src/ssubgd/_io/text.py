@@ -26,7 +26,7 @@ from ssubgd._io.text_layout import SAMPLE_LINES, detect_layout
 from ssubgd._io.text_values import MISSING, NumberFormat, stated_format
 
 _SAMPLE_BYTES = 2**18
-_BLANKS = [word for word in MISSING if word != "NA"]  # NA may be Namibia: the column looks at it.
+_BLANKS = set(MISSING) - {"NA"}  # NA may be Namibia: the column looks at it.
 _TOTAL = re.compile(rb'[\s",;|]*((grand )?totals?|sum):?["\s]*[,;|\t]', re.IGNORECASE)
 _SUMMARY = re.compile(
     rb'(?:^|[,;|\t])[" ]*(totals?|sum|summe|gesamt|insgesamt|totale|totaal|average|mean)\b',
@@ -101,7 +101,8 @@ class TextTable(Table):
 
     def notes(self) -> Iterator[str]:
         columns = self._columns.values()
-        yield from filter(None, [self._summary, *(column.mark_note() for column in columns)])
+        of_columns = (note for c in columns for note in (c.mark_note(), c.blank_note()))
+        yield from filter(None, [self._summary, *of_columns])
         # R quotes all text and leaves a missing value bare, so its files settle what NA means.
         if self._quotes_na or not self._quotes_text:
             is_marker = not self._quotes_na and any(c.has_na_among_numbers for c in columns)
@@ -171,6 +172,8 @@ class TextTable(Table):
 
     def _parse_clean(self, block: bytes, lines: range, positions: list[int]) -> _Cells | None:
         separator = self._layout.separator.encode()
+        if separator == b" " and re.search(rb"(?m)^ |  ", block):  # To Arrow, each starts a cell.
+            return None
         if b'"' in block:
             last_line = block[block.rfind(b"\n", 0, -1) + 1 :]
             if last_line.count(b'"') % 2 or separator + b' "' in block:
@@ -203,7 +206,7 @@ class TextTable(Table):
                 include_columns=[str(p) for p in positions],
                 column_types={str(p): pa.string() for p in positions},
                 check_utf8=False,
-                null_values=_BLANKS,
+                null_values=list(_BLANKS),
                 strings_can_be_null=True,
             ),
         )

@@ -24,6 +24,7 @@ from ssubgd._io.text_values import (
 
 _EXACT_FLOATS = 2**53
 _PROBE_CELLS = 64
+_MAY_BE_BLANK = re.compile(r"[-.?\u2013\u2014]+|\\N|None|(?i:n\.?a\.?)|#[A-Z/0]+[!?]")
 
 
 class LateWordsError(InputError):
@@ -38,6 +39,7 @@ class TextColumn:
         self._has_numbers = self._has_words = self._has_other_than_dates = False
         self._currency = ""
         self._first_na: int | None = None  # its line
+        self._blank: tuple[int, str] | None = None  # a word among numbers that may mean missing
         self._has_capitals = False  # as the codes of countries and regions do
         # Whether the decimal mark might group thousands instead, and the value to show for it.
         self._mark_is_settled = style.trusted
@@ -86,6 +88,14 @@ class TextColumn:
             f"{self._path}, line {self._first_na}: NA in column {self._name!r} was read as "
             "missing, and such rows were left out. If it is a category, such as Namibia or North "
             "America, spell it otherwise or save the data as Parquet."
+        )
+
+    def blank_note(self) -> str | None:
+        if self._blank is None:
+            return None
+        return (
+            f"{self._path}, line {self._blank[0]}: {self._blank[1]!r} among the numbers of column "
+            f"{self._name!r} was read as a category. If it means missing, leave such cells empty."
         )
 
     def mark_note(self) -> str | None:
@@ -219,6 +229,8 @@ class TextColumn:
             self._has_numbers or all(map(resembles_number, words.values()))
         ):
             raise self._refusal(code, problem)
+        if self._has_numbers and _MAY_BE_BLANK.fullmatch(word):
+            self._blank = self._line(code), word
         self._turn_to_words(code, problem)
         return None
 

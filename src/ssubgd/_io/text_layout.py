@@ -54,6 +54,9 @@ def detect_layout(
         raise InputError(f"{path} is empty. It needs a header line and rows of data.")
     (matches, several, _), separator, (header, *rows) = best
     if not several and not declared and len(separators) > 1:
+        words = {fold(word.strip('"')) for word in header.cells[0].split()}
+        if not matches and wanted & words and rows and " " in ",".join(rows[0].cells).strip():
+            return detect_layout(path, lines, expected, " ")  # as R's write.table leaves it
         separator = ";" if any("," in row.cells[0] for row in rows) else ","
     names = [trim(cell) for cell in header.cells]
     if len(names) > MAX_COLUMNS:
@@ -61,13 +64,9 @@ def detect_layout(
             f"{path} has {len(names):,} columns, above the limit of {MAX_COLUMNS:,}. "
             "Save only the columns that you need."
         )
-    if not several and not matches and len(wanted & {fold(w) for w in names[0].split()}) > 1:
-        raise InputError(
-            f"{path} has only spaces between its columns. Save it with commas or tabs."
-        )
     if not matches and all(re.fullmatch(r"[-+.,\deE]*\d|", name) for name in names):
         raise InputError(f"{path} has no header. Add a first line that names the columns.")
-    if _has_row_numbers(len(names), rows):
+    if _has_row_numbers(len(names), rows, lines):
         names.insert(0, "")
     cells = [cell.strip() for row in rows for cell in row.cells][:_SAMPLE_CELLS]
     return Layout(separator, names, header.end, detect_format(cells, separator))
@@ -102,11 +101,16 @@ def _header_position(records: list[_Record], wanted: set[str]) -> int:
     return ranks.index(max(ranks))
 
 
-def _has_row_numbers(width: int, rows: list[_Record]) -> bool:
+def _has_row_numbers(width: int, rows: list[_Record], lines: list[str]) -> bool:
     """R's write.table numbers the rows, and leaves that column out of the header."""
     if len(rows) < 2 or any(len(row.cells) != width + 1 for row in rows):
         return False
     if not any(row.cells[-1].strip() for row in rows):
         return False
     first = [row.cells[0] for row in rows]
-    return all(map(str.isdecimal, first)) and all(int(a) < int(b) for a, b in pairwise(first))
+    if not all(map(str.isdecimal, first)):
+        return False
+    # Those of a sorted frame come in any order, and only their quotes tell them from data.
+    are_quoted = all(lines[row.end - 1].startswith('"') for row in rows)
+    rise = all(int(a) < int(b) for a, b in pairwise(first))
+    return rise or (are_quoted and len(set(first)) == len(first))

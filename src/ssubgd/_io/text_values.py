@@ -6,13 +6,15 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from string import ascii_lowercase
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ssubgd._base.errors import InputError
 
-MISSING = ("", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null")
+MISSING = ("", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>", "NaT")
+MISSING += tuple(f".{letter}" for letter in ascii_lowercase)  # as Stata exports them
 EITHER_WAY = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 
 _CONSTANTS = {"true": 1.0, "false": 0.0}

@@ -132,7 +132,45 @@ def test_stacked_files_whose_codes_disagree():
         notes[other] = " ".join(data.notes)
     assert "the code 0 is 'East' in a, but 'West' in b" in notes["b"]
     assert notes["c"] == ""
-    assert "'East' is the code 0 in a, but d holds words" in notes["d"]
+    assert "d holds words such as 'West', but a holds numbers such as '0'" in notes["d"]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "use", "said"),
+    [
+        (["CA"], [6], "labels", "holds numbers such as '6', but a.csv holds words such as 'CA'"),
+        (["CA"], [6], "text", "holds numbers"),
+        (["2020-07-01"], [22097], "labels", "a.csv holds dates"),
+        (["2020-07-01"], ["01jul2020"], "labels", "holds words such as '01jul2020'"),
+        (["0123", "0007"], [123, 7], "ids", "such as '0007', but a.parquet has shorter ones"),
+        (["0123", "0007"], ["1123"], "ids", ""),
+        (["2018HU01"], [2017001], "ids", ""),
+        (["6", "DC"], [6], "labels", ""),
+        (["TRUE"], [False], "text", ""),
+        (["TRUE"], [False], "labels", ""),
+        (["2020-07-01"], ["2020-07-02"], "labels", ""),
+    ],
+)
+def test_stacked_files_that_write_a_column_in_two_ways(first, second, use, said):
+    pd.DataFrame({"r": first}).to_csv("a.csv", index=False)
+    pd.DataFrame({"r": second}).to_parquet("a.parquet")
+    values(data := open_data(["a.csv", "a.parquet"]), "r", **{use: ["r"]})
+    assert len(data.notes) == bool(said)
+    assert said in " ".join(data.notes)
+
+
+@pytest.mark.parametrize("unit", ["tm", "tq", "th"])
+def test_statas_months_are_dates_where_dates_are_wanted(unit):
+    days = [datetime(1959, 7, 1), datetime(2021, 1, 1), None]
+    pd.DataFrame({"m": pd.to_datetime(days)}).to_stata("a.dta", convert_dates={"m": unit})
+    assert values(open_data("a.dta"), "m", text=["m"]) == days
+
+
+def test_intervals_are_named_as_pandas_prints_them():
+    frame = pd.DataFrame({"g": pd.cut([20, 40], [0, 30, 99]).astype("interval")})
+    frame.to_parquet("a.parquet")
+    for data in (frame, "a.parquet"):
+        assert values(open_data(data), "g") == ["(0, 30]", "(30, 99]"]
 
 
 def test_an_order_that_partitioning_lost_is_named():

@@ -115,6 +115,13 @@ def test_na_that_may_be_a_category(read, text, doubted):
     assert ("line 3: NA in column 'x' was read as missing" in notes) == doubted
 
 
+@pytest.mark.parametrize("word", ["-", "..", "n.a.", "None", "\\N", "#DIV/0!", "DC"])
+def test_a_word_among_codes_that_may_mean_missing(read, word):
+    values, notes = read(column("1", word, "2"), labels=["x"])
+    assert values == ["1", word, "2"]
+    assert (f"line 3: {word!r} among the numbers" in notes) == (word != "DC")
+
+
 @pytest.mark.parametrize("position", [0, 30, 60])
 @pytest.mark.parametrize("as_file", [False, True])
 def test_a_row_of_totals_without_a_label(read, monkeypatch, position, as_file):

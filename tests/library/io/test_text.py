@@ -49,6 +49,17 @@ SAME_AS_CLEAN = {
     "spaces": lines(HEADER, " 1234.5 , 31, Québec ", '0.25, , "Lyon, Rhône" ', ROWS[2]),
     "pandas index": lines("," + HEADER, *(f"{i},{row}" for i, row in enumerate(ROWS))),
     "R row numbers": lines(HEADER, *(f'"{i}",{row}' for i, row in enumerate(ROWS))),
+    "sorted in R": lines(HEADER, *(f'"{9 - i}",{row}' for i, row in enumerate(ROWS))),
+    "write.table": lines(
+        '"wage" "age" "place"',
+        '"1" 1234.5 31 "Québec"',
+        '"2" 0.25 NA "Lyon, Rhône"',
+        '"3" -7 45 NA',
+    ),
+    "aligned": lines(
+        "  wage age  place", "1234.5  31  Québec", '  0.25   .  "Lyon, Rhône"', '    -7  45  ""'
+    ),
+    "missing in Stata and pandas": lines(HEADER, ROWS[0], '0.25,.a,"Lyon, Rhône"', "-7,45,<NA>"),
     "separator after each row": lines(HEADER, *(row + "," for row in ROWS)),
     "separator after the header": lines(HEADER + ",", *ROWS),
     "typographic minus": CLEAN.replace("-7", "\u22127"),
@@ -76,6 +87,12 @@ def read(tmp_path):
 @pytest.mark.parametrize("form", SAME_AS_CLEAN)
 def test_a_file_as_people_save_it_gives_the_clean_values(read, form):
     assert read(SAME_AS_CLEAN[form]) == VALUES
+
+
+def test_spaces_that_align_columns_shift_none(read):
+    assert read("x y \n 1 2\n3  4\n", ["x", "y"]) == {"x": [1, 3], "y": [2, 4]}
+    with pytest.raises(InputError, match="line 3: the header has 3 fields"):
+        read("x y z\n1 2 3\n4   6\n", ["x", "y"])
 
 
 @pytest.mark.parametrize("form", SAME_AS_CLEAN)
