@@ -77,31 +77,38 @@ class Design:
             hidden = set(self.fixed_effects)
             shown = [j for j in range(len(self.names)) if j not in hidden]
             return shown if hidden and shown else None
-        found: list[int] = []
-        for target in (
-            targets if np.iterable(targets) and not isinstance(targets, str) else [targets]
-        ):
-            by_name = isinstance(target, str)
-            found.extend(self._named(target) if by_name else find_columns([target], self.names))
-        return list(dict.fromkeys(found))
+        return named_columns(targets, self.names, self.labels)
 
-    def _named(self, target: str) -> list[int]:
-        if target in self.names:
-            return [self.names.index(target)]
+    @property
+    def labels(self) -> dict[str, list[int]]:
+        return {term.label: columns for term, columns in self.terms.items()}
 
-        def spelling(label: str) -> list[str]:
-            return sorted("".join(label.replace('"', "'").split()).split(":"))
 
-        choices = [(term.label, columns) for term, columns in self.terms.items()]
-        choices += [(name, [position]) for position, name in enumerate(self.names)]
-        for wanted in (spelling(target), spelling(f"C({target})")):
-            for label, columns in choices:
-                if spelling(label) == wanted:
-                    return columns
-        raise InputError(
-            f"The target {shorten(target)} is neither a term nor a column of the design. "
-            f"The terms are {listing([term.label for term in self.terms])}."
-        )
+def named_columns(targets: Any, names: list[str], terms: dict[str, list[int]]) -> list[int]:
+    """The columns that positions, column names and the labels of `terms` stand for."""
+    found: list[int] = []
+    for target in targets if np.iterable(targets) and not isinstance(targets, str) else [targets]:
+        by_name = isinstance(target, str)
+        found.extend(_named(target, names, terms) if by_name else find_columns([target], names))
+    return list(dict.fromkeys(found))
+
+
+def _named(target: str, names: list[str], terms: dict[str, list[int]]) -> list[int]:
+    if target in names:
+        return [names.index(target)]
+
+    def spelling(label: str) -> list[str]:
+        return sorted("".join(label.replace('"', "'").split()).split(":"))
+
+    choices = [*terms.items(), *((name, [position]) for position, name in enumerate(names))]
+    for wanted in (spelling(target), spelling(f"C({target})")):
+        for label, columns in choices:
+            if spelling(label) == wanted:
+                return columns
+    raise InputError(
+        f"The target {shorten(target)} is neither a term nor a column of the design. "
+        f"The terms are {listing(list(terms))}."
+    )
 
 
 def refuse_too_many_cells(terms: Sequence[Term], factors: Sequence[Factor]) -> None:

@@ -28,6 +28,9 @@ def of_formula(model: Model, data: Dataset) -> Iterator[str]:
                 f"{name} {codes}, but was fitted as one slope. Write C({name}) for dummies, or "
                 f"I({name}) to keep the slope."
             )
+    for name in sorted({n for factor in model.factors for n in factor.expression.spelt_variables}):
+        if "leading zeros" in (codes := data.facts(name).codes or ""):
+            yield f"{name} {codes}, which astype(str) lost. Leave that out, as in {name}.str[:2]."
     yield from of_comparisons(model, ["never"])
 
 

@@ -91,7 +91,7 @@ class Expression:
         self.doubts: operators.Doubts = {}
         rewriter = _Operators()
         body = ast.Expression(rewriter.visit(tree))
-        self.ranked_variables = rewriter.ranked
+        self.ranked_variables, self.spelt_variables = rewriter.ranked, rewriter.spelt
         self._code = compile(ast.fix_missing_locations(body), "formula", "eval")
 
     def evaluate(self, columns: Columns, states: TransformStates, **more: Any) -> Any:
@@ -217,6 +217,7 @@ class _Operators(ast.NodeTransformer):
 
     def __init__(self) -> None:
         self.ranked: set[str] = set()  # whose order matters, if they are categories
+        self.spelt: set[str] = set()  # which astype(str) turns into text
 
     def visit(self, node: ast.AST) -> Any:
         # These work on single values, for which Python's own meaning is the right one.
@@ -261,6 +262,7 @@ class _Operators(ast.NodeTransformer):
                 if method == "isin" or method in _COMPARISONS.values():
                     return self._compare(method.removeprefix("is"), left, right)
                 if method in ("astype", "map", "apply") and ast.unparse(right) in _TEXT_TYPES:
+                    self.spelt.update(filter(None, [column_name(left)]))
                     return operator_call("spelt", self.visit(left))
                 if method in ("map", "replace") and (column_name(left) or "").endswith(WRITTEN):
                     node.func = ast.Attribute(operator_call("text", left), method, ast.Load())

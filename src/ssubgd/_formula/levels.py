@@ -73,8 +73,10 @@ def doubts_about(name: str, levels: Sequence[Level], is_bare_text: bool) -> Iter
             f"{len(levels):,} values. Write C({name}) if you meant that. {trend}"
         )
     spellings: dict[str, list[str]] = {}
-    for level in map(str, levels):
-        spellings.setdefault(fold(level).rstrip(".").lstrip("0"), []).append(level)
+    for level in levels:
+        # One file may hold a code such as 0.1 in single precision, and another in double.
+        text = str(np.float32(level) if isinstance(level, float) else level)
+        spellings.setdefault(fold(text).rstrip(".").lstrip("0"), []).append(str(level))
     for alike in [alike for alike in spellings.values() if len(alike) > 1][:1]:
         yield (
             f"{name} has the levels {listing(alike)}, which were fitted separately. "

@@ -84,6 +84,8 @@ def dates(value: Any) -> Any:
         if _LOCAL_DATE.fullmatch(value):
             raise ValueError(f"{value!r} can be read in two ways. Write a date as '2020-07-01'")
         return pd.Timestamp(value)
+    if _is_empty(value):
+        return pd.Series(pd.NaT, range(len(value)))
     if _kind(value) != "O":
         return value
     codes, found = pd.factorize(value)
@@ -94,7 +96,8 @@ def dates(value: Any) -> Any:
 
 
 def text(value: Any) -> Any:
-    return value.astype(str).where(value.notna()) if _kind(value) == "M" else value
+    """Dates and numbers as a text file has them."""
+    return spelt(value).where(value.notna()) if _kind(value) in "Mf" else value
 
 
 def spelt(value: Any) -> Any:
@@ -112,6 +115,8 @@ def compare(name: str, left: Any, right: Any, label: str, doubts: Doubts) -> Any
     test: Callable[[Any, Any], Any] = getattr(operator, name)
     if not (np.ndim(left) or np.ndim(right)):
         return test(left, right)
+    for side in filter(_is_empty, (left, right)):
+        return pd.Series(pd.NA, range(len(side)), "boolean")
     is_ordering = name not in ("eq", "ne")
     if np.ndim(left):
         first, second = _alike(left, right, is_ordering)
@@ -260,6 +265,11 @@ def _kind(value: Any) -> str:
     if isinstance(value, datetime.date | str):
         return "U" if isinstance(value, str) else "M"
     return str(getattr(getattr(value, "dtype", None), "kind", "-"))
+
+
+def _is_empty(value: Any) -> bool:
+    """A column that one file leaves blank comes as numbers, whatever it holds in the others."""
+    return _kind(value) == "f" and np.ndim(value) == 1 and bool(np.isnan(value).all())
 
 
 def _is_text(value: Any) -> bool:

@@ -75,6 +75,17 @@ class Roles:
         if given in names or not re.search(r"[*?\[]", given):
             return [given]
         others = (name for name in names if fold(name) != fold(self.weights or ""))
-        if found := [name for name in others if fnmatchcase(fold(name), fold(given))]:
-            return found
-        raise InputError(f"No column matches {given!r}. The columns are {listing(names)}.")
+        found = [name for name in others if fnmatchcase(fold(name), fold(given))]
+        if not found:
+            raise InputError(f"No column matches {given!r}. The columns are {listing(names)}.")
+        # Replicates are numbered, unlike IPUMS's flag REPWTP beside REPWTP1, or wage beside w1.
+        stems = [re.sub(r"\d+", "#", fold(name)) for name in found]
+        usual, count = Counter(stems).most_common(1)[0]
+        odd = [name for name, stem in zip(found, stems, strict=True) if stem != usual]
+        if count > 1 and odd:
+            first = found[stems.index(usual)]
+            raise InputError(
+                f"{given!r} matches {listing(odd)} as well as {count} numbered columns such as "
+                f"{first!r}. Write {re.sub(r'[0-9]+', '[0-9]*', first)!r}, or list the replicates."
+            )
+        return found

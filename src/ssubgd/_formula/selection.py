@@ -38,13 +38,13 @@ class Wanted:
         written = [key for key in self.columns if key.endswith(WRITTEN)]
         plain = [key for key in self.columns if key not in written]
         found = [name for name in plain if fold(name) in known]
-        # A text file reads a column in one way, that of its last name. Numbers serve both uses.
+        # The mark is needed only to tell two uses of one column apart.
         names = {key: key if trim(key) in found else trim(key) for key in written}
         names |= {key: key for key in plain}
         text = {names[key] for key in (*written, *self.text, *self.orders)}
-        labels = {*self.labels, *map(trim, written)}
         facts: dict[str, Facts] = {}
-        with closing(data.batches(list(names.values()), labels, text, threads, self.ids)) as read:
+        read = data.batches(list(names.values()), self.labels, text, threads, self.ids)
+        with closing(read):
             for batch in read:
                 facts = facts or {key: self._facts(key, names[key], data) for key in names}
                 step = min(_SLICE_ROWS, _SLICE_CELLS // max(len(facts), 1))

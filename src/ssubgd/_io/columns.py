@@ -28,7 +28,7 @@ def locate(wanted: Sequence[str], names: Sequence[str], source: object) -> list[
     positions, absent = [], []
     for column in wanted:
         alike = places.get(fold(column), [])
-        found = [i for i in alike if names[i] == column] or alike
+        found = [i for i in alike if names[i] == trim(column)] or alike
         if len(found) > 1:
             raise InputError(
                 f"{source}: columns {found[0] + 1} and {found[1] + 1} are both called {column!r}. "

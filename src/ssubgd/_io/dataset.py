@@ -115,7 +115,7 @@ class Dataset:
     def notes(self) -> list[str]:
         """Warnings about the data that have been read."""
         of_tables = (note for source in self._sources for note in source.table.notes())
-        return [*self._file_notes, *self._reading_notes, *of_tables][:_MOST_NOTES]
+        return [*self._file_notes, *self._reading_notes | dict.fromkeys(of_tables)][:_MOST_NOTES]
 
     def batches(
         self,

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pandas.api.types import is_scalar
 
 from ssubgd._base.errors import InputError
 from ssubgd._io.arrays import categories, standard_column
@@ -17,9 +18,13 @@ _SOURCE = "The data"
 
 
 def open_frame(data: object) -> Table:
+    if isinstance(data, pd.Series):  # a row, if its index holds names, or else a column
+        data = data.to_dict() if data.index.inferred_type == "string" else data.to_frame()
+    elif isinstance(data, np.ndarray) and data.dtype.names:
+        data = pd.DataFrame(data)
     if isinstance(data, Mapping):
         try:
-            data = pd.DataFrame([data] if all(map(np.isscalar, data.values())) else dict(data))
+            data = pd.DataFrame([data] if all(map(is_scalar, data.values())) else dict(data))
         except ValueError as error:
             raise InputError(f"The columns in `data` do not form a table: {error}.") from None
     if isinstance(data, pd.DataFrame):

@@ -76,27 +76,30 @@ class TextTable(Table):
         if numbers is not None and not (remembered and self._layout.numbers.certain):
             self._layout = replace(self._layout, numbers=numbers)
         self.names = self._layout.names
-        self._columns: dict[int, TextColumn] = {}
+        self._columns: dict[tuple[int, bool], TextColumn] = {}  # by position, and if as written
         self._summary: str | None = None  # the note on a row that sums up others
         self._quotes_text = self._quotes_na = False
 
     def read(self, request: Request) -> Iterator[pa.RecordBatch]:
         positions = locate(request.columns, self.names, self.path)
-        for name, position in zip(request.columns, positions, strict=True):
-            column = TextColumn(self.path, self.names[position], self._layout.numbers)
-            self._columns.setdefault(position, column).begin(name, request)
+        keys = [(p, n in request.text) for n, p in zip(request.columns, positions, strict=True)]
+        for name, key in zip(request.columns, keys, strict=True):
+            column = TextColumn(self.path, self.names[key[0]], self._layout.numbers)
+            self._columns.setdefault(key, column).begin(name, request)
         self._threaded = request.threaded
-        distinct = sorted(set(positions))
-        for cells in self._blocks(distinct):
-            arrays = {p: self._columns[p].convert(cells.columns[p], cells.lines) for p in distinct}
-            yield pa.record_batch([arrays[p] for p in positions], names=list(request.columns))
+        for cells in self._blocks(sorted(set(positions))):
+            arrays = {
+                key: self._columns[key].convert(cells.columns[key[0]], cells.lines)
+                for key in sorted(set(keys))
+            }
+            yield pa.record_batch([arrays[key] for key in keys], names=list(request.columns))
 
     def facts(self, name: str, as_text: bool) -> Facts:
-        column = self._column(name)
+        column = self._column(name, as_text)
         return Facts(codes=column.codes if column else None)
 
     def spellings(self, name: str) -> list[pa.Array]:
-        column = self._column(name)
+        column = self._column(name, False)
         return column.spellings if column else []
 
     def notes(self) -> Iterator[str]:
@@ -108,8 +111,8 @@ class TextTable(Table):
             is_marker = not self._quotes_na and any(c.has_na_among_numbers for c in columns)
             yield from filter(None, (column.na_note(is_marker) for column in columns))
 
-    def _column(self, name: str) -> TextColumn | None:
-        return self._columns.get(locate([name], self.names, self.path)[0])
+    def _column(self, name: str, as_text: bool) -> TextColumn | None:
+        return self._columns.get((locate([name], self.names, self.path)[0], as_text))
 
     def _line_blocks(self) -> Generator[bytes]:
         return line_blocks(self.path, self._encoding)

@@ -372,6 +372,10 @@ class Result:
         if terms is None:
             slopes = np.flatnonzero(~np.isin(targets, [*self._fit.constants, *self._fit.omitted]))
             return slopes if len(slopes) else np.arange(len(targets))
+        if labels := (self._formula_state or {}).get("terms"):
+            from ssubgd._formula.design import named_columns
+
+            terms = named_columns(terms, self.terms, labels)
         columns = find_columns(terms, self.terms)
         for j in np.setdiff1d(columns, targets)[:1]:
             raise InputError(f"{self.terms[j]!r} was not a target of the fit. Add it and refit.")

@@ -4,6 +4,7 @@ import json
 import os
 import zipfile
 import zlib
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ def write(path: str | os.PathLike[str], state: dict[str, Any]) -> None:
 
     document = json.dumps({"format": FORMAT, "version": VERSION, **state}, default=set_aside)
     try:
-        with atomic_path(path) as partial, partial.open("wb") as file:
+        with atomic_path(Path(path).expanduser()) as partial, partial.open("wb") as file:
             np.savez_compressed(file, document=np.frombuffer(document.encode(), np.uint8), **arrays)
     except OSError as error:
         # The type stays, for callers that catch it; the name of the temporary file goes.
@@ -42,7 +43,7 @@ def write(path: str | os.PathLike[str], state: dict[str, Any]) -> None:
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(Path(path).expanduser()) as archive:
 
             def array(name: str) -> np.ndarray:
                 with archive.open(f"{name}.npy") as member:

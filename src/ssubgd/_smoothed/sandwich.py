@@ -102,7 +102,15 @@ def replicated(source: RowSource, influence: Influence, scale: Floats) -> Floats
     shifts, masses, mass = sum_over_blocks(
         partial(_replicate_shifts, influence), source, influence.blocks
     )
-    if not 0.5 < (ratio := masses.mean() / mass) < 2:
+    ratios = masses / mass
+    odd = np.flatnonzero((ratios < 0.5) | (ratios > 2))
+    if len(odd) == 1 and not 0.1 < ratios[odd[0]] < 10:
+        raise InputError(
+            f"Replicate weight {odd[0] + 1} of {len(ratios)} adds up to {ratios[odd[0]]:.3g} times "
+            "the weights, unlike all the others. Is it another variable, such as IPUMS's flag "
+            "REPWTP? Leave it out."
+        )
+    if not 0.5 < (ratio := ratios.mean()) < 2:
         raise InputError(
             f"The replicate weights average {ratio:.3g} times the weights. They must be whole "
             "weights: multiply replicate factors by the weights first."

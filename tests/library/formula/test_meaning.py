@@ -152,6 +152,39 @@ def test_periods_and_lengths_of_time_keep_their_meaning(tmp_path):
             reading("y ~ spell", source)
 
 
+def test_a_code_serves_as_text_and_as_a_category_at_once(containers):
+    for data in containers.values():
+        subset = "postal.str[:2] != '02' and state.str.len() < 3"
+        found = reading("y ~ 0 + C(postal) + state", data, subset=subset, cluster="postal")
+        expected = np.column_stack([place == 0, place == 2, TABLE.state])[place != 1]
+        np.testing.assert_array_equal(found.X, expected)
+    found = reading("y ~ C(region)", TABLE.assign(Region=1), subset="region != 'west'")
+    np.testing.assert_array_equal(found.y, y[place < 2])
+
+
+@pytest.mark.parametrize(
+    "subset", ["hired >= '2020-07-01'", "hired.dt.month > 6", "late.str.startswith('y')"]
+)
+def test_a_column_that_one_file_leaves_blank_is_missing_there(tmp_path, subset):
+    data = TABLE.assign(late=np.where(month >= 6, "yes", "no"))
+    data[:20].assign(hired=np.nan, late=np.nan).to_parquet(tmp_path / "a.parquet")
+    data[20:].to_parquet(tmp_path / "b.parquet")
+    found = reading("y ~ x", tmp_path, subset=subset)
+    np.testing.assert_array_equal(found.y, y[20:][month[20:] >= 6])
+    assert (found.dropped, found.said) == (20, "")
+
+
+def test_one_code_in_two_precisions_is_noticed(containers, tmp_path):
+    TABLE.assign(share=TABLE.share.astype(float).round(1)).to_csv(tmp_path / "a.csv")
+    assert "spell them" in reading("y ~ x | share", [containers["dta"], tmp_path / "a.csv"]).said
+
+
+def test_a_row_a_column_and_records_are_data_to_predict_from():
+    state = reading("y ~ 0 + x", TABLE).state
+    for data in (TABLE.iloc[0], TABLE.x[:1], TABLE[:1].to_records()):
+        np.testing.assert_array_equal(predictors(state, data)[0], [[x[0]]])
+
+
 def test_names_in_backticks_stay_apart():
     found = reading("y ~ 0 + I(`x-1` - `x+1`) + exp(`x`)", {"y": y, "x-1": x, "x+1": z, "x": pre})
     assert found.names == ["I(`x-1` - `x+1`)", "exp(`x`)"]
@@ -219,6 +252,7 @@ def test_a_subset_has_the_rows_that_r_would_keep(containers, subset, inside, unk
         ("y ~ I(state == '06')", "csv", "state holds '6', which was not taken for '06'"),
         ("y ~ hired", "frame", "hired holds dates.*each of its 12 values.*dt.days"),
         ("y ~ hired.dt.strftime('%d/%m/%Y')", "csv", "holds dates.*pd.to_datetime"),
+        ("y ~ C(postal.astype(str).str[:2])", "csv", "leading zeros.*astype(str) lost"),
         ("y ~ postal", "csv", "leading zeros.*C(postal)"),
         ("y ~ x:grade", "dta", "value labels.*C(grade)"),
     ],

@@ -88,6 +88,10 @@ def test_replicate_weights_by_name_or_pattern(survey, tmp_path, small_chunks):
     given = {"weights": "w", "replicate_scale": 0.2, **SMOOTHED}
     for source, names in ((data, list(replicates)), (tmp_path / "a.parquet", "W*")):
         assert_same(ssubgd.quantreg("y ~ .", source, replicate_weights=names, **given), expected)
+    with pytest.raises(InputError, match=r"matches 'wage' as well.*Write 'w\[0-9\]\*'"):
+        ssubgd.quantreg("y ~ age", data.assign(wage=data.w), replicate_weights="w*", **given)
+    with pytest.raises(InputError, match=r"Replicate weight 1 of .* unlike all the others"):
+        ssubgd.quantreg("y ~ age", data.assign(w0=0.01), replicate_weights="w*", **given)
     data.loc[4, "w3"] = np.nan
     for names, message in (
         ("w*", "w3 is missing in row 5"),
@@ -97,6 +101,16 @@ def test_replicate_weights_by_name_or_pattern(survey, tmp_path, small_chunks):
     ):
         with pytest.raises(InputError, match=message):
             ssubgd.quantreg("y ~ age", data, replicate_weights=names, **given)
+
+
+def test_a_saved_fit_tests_terms_by_the_names_that_targets_take(survey, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    fit = ssubgd.quantreg("y ~ age * female + C(area)", survey, [0.3, 0.7], **SMOOTHED)
+    fit.save("~/fit.npz")
+    assert (tmp_path / "fit.npz").exists()
+    dummies = [name for name in fit.terms if "area" in name]
+    assert ssubgd.load("~/fit.npz").homogeneity("area") == fit.homogeneity(dummies)
+    assert fit.homogeneity(["female:age", 1]) == fit.homogeneity(["age:female", "age"])
 
 
 @pytest.mark.parametrize(
