@@ -52,7 +52,7 @@ class Geometry:
         examples = np.empty(len(distinct), dtype=np.int64)
         examples[copies] = np.arange(rows.n)
         X = rows.X[rows.positions()[examples]]
-        return Rows(X, rows.y[examples], np.bincount(copies, weights_of(rows)))
+        return Rows(X, rows.y[examples], np.bincount(copies, weights_of(rows)).astype(float))
 
 
 class Sorted(NamedTuple):
@@ -80,9 +80,8 @@ class Outline:
         found = Sorted(np.empty(block.n, np.int8), np.zeros((2, len(noise))), np.zeros(2))
         low, high = np.empty((2, len(noise)))
         _edges(fits, noise, self.radius, self.heap, low, high)
-        _sort(
-            block.y, weights_of(block), block.positions(), low, high, noise, _LEVERAGE * n, *found
-        )
+        rows = block.y, weights_of(block), block.positions()
+        _sort(*rows, low, high, noise, _LEVERAGE * n, *found)
         return found
 
 
@@ -140,7 +139,7 @@ class Band:
         for side in (*signs, *self._geometry.sides(rows.X)):
             keys = 3 * keys + side.astype(np.int64)
         groups, weights = np.unique(keys[far], return_inverse=True)[1], weights_of(rows)[far]
-        masses = np.bincount(groups, weights)
+        masses = np.bincount(groups, weights).astype(float)
         shares = sparse.csr_array((weights / masses[groups], (groups, far)), (len(masses), rows.n))
         means = Rows(shares @ rows.X, shares @ rows.y, masses)
         return _stacked([rows.take(near).stored_apart(), means])

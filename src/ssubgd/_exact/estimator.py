@@ -25,7 +25,7 @@ def exact_problem(source: RowSource, tau: Floats, pilot: Pilot | None = None) ->
     if is_small or isinstance(source, Rows):
         source = in_cells(collect(source))
         if is_small or source.index is not None:
-            omitted = [] if pilot is None else pilot.whitening.omitted
+            omitted = np.zeros(0, dtype=int) if pilot is None else pilot.whitening.omitted
             return HeldProblem(source, np.setdiff1d(np.arange(source.d), omitted))
     return StreamedProblem(source, pilot or Pilot.of(source, tau))
 

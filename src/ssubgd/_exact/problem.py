@@ -116,7 +116,7 @@ def thinned(rows: Rows) -> Rows:
 
 def _weight_sums(block: Rows) -> tuple[float, float, float]:
     weights = weights_of(block)
-    return weights.sum(), weights @ weights, weights @ np.abs(block.y)
+    return weights.sum(), float(weights @ weights), float(weights @ np.abs(block.y))
 
 
 _VECTOR = reads(float64)

@@ -112,7 +112,7 @@ def _nid_bread(
         return (
             weighted_gram(block.X, density * stored_totals(block, weights)),
             weighted_gram(block.X, density * stored_totals(block, weights * between)),
-            np.count_nonzero((highs - lows < typical / 20)[index]),
+            int(np.count_nonzero((highs - lows < typical / 20)[index])),
         )
 
     hessian, between, failures = problem.total(hessians)
@@ -161,7 +161,8 @@ def _residual_sample(problem: ExactProblem, coef: Floats) -> tuple[Floats, float
 
     def of_part(part: RowSource, before: int) -> tuple[Floats, float, float]:
         residuals = np.concatenate([_residuals(block, coef) for block in problem.blocks(part)])
-        return residuals[-before % stride :: stride].copy(), residuals.sum(), residuals @ residuals
+        some = residuals[-before % stride :: stride].copy()
+        return some, residuals.sum(), float(residuals @ residuals)
 
     samples, sums, squares = zip(*over_parts(of_part, problem.source), strict=True)
     variance = sum(squares) / problem.n - (sum(sums) / problem.n) ** 2

@@ -41,12 +41,12 @@ def band_rows(n: int, d: int) -> int:
 
 
 class _Attempt(NamedTuple):
-    """The solution of a band of `count` rows. Its `loss` matters if some of them were grouped."""
+    """The solution of a band of `size` rows. Its `loss` matters if some of them were grouped."""
 
     tau: float
     outline: Outline
     optimum: Optimum
-    count: int
+    size: int
     loss: float
 
 
@@ -77,12 +77,12 @@ class StreamedProblem(ExactProblem):
             attempts = list(in_threads(lambda band: self._attempt(*band), list(bands)))
             (checks,) = self.total(partial(self._check, attempts))
             for attempt, (loss, tied, crossed) in zip(attempts, checks, strict=True):
-                t, outline, optimum, count, small_loss = attempt
+                t, outline, optimum, size, small_loss = attempt
                 is_cut = loss > small_loss * (1 + 1e-12) + self.rounding * self.mass
                 if not (rounds_left and (crossed or is_cut)):
                     solved[t] = self.certified(t, optimum, loss, tied)
                     del waiting[t]
-                elif crossed < count / 2:
+                elif crossed < size / 2:
                     waiting[t] = replace(outline, guides=np.vstack([outline.guides, optimum.coef]))
                 else:  # the band was too narrow to hold the fit, which ran far off
                     waiting[t] = Outline(outline.guides, 3 * outline.radius, 2 * outline.heap)
