@@ -11,7 +11,7 @@ from ssubgd._design.linear import add_gram
 from ssubgd._design.rows import Rows, RowSource
 from ssubgd._design.whitening import Whitening
 
-_SHARED_BLOCK = 2**18
+_SHARED_BLOCK = _VIEW_VALUES = 2**18
 
 
 def whitened(source: RowSource, whitening: Whitening) -> Iterator[Rows]:
@@ -44,10 +44,14 @@ def as_stored(source: RowSource) -> RowSource:
 def compact_views(source: RowSource) -> Iterator[Rows]:
     """Like `compact_blocks`, but consecutive rows of a matrix are not copied."""
     for chunk in source.chunks():
-        at = chunk.index
-        if at is not None and not chunk.is_sparse and (np.diff(at) == 1).all():
-            chunk = replace(chunk, X=chunk.X[at[0] : at[-1] + 1], index=None)
-        yield from compact_blocks(chunk)
+        if chunk.is_sparse or (np.diff(chunk.positions()) != 1).any():
+            yield from compact_blocks(chunk)
+            continue
+        length, first = _VIEW_VALUES // chunk.d + 1, chunk.positions()[0]
+        for at in range(0, chunk.n, length):
+            block = chunk.take(slice(at, at + length))
+            X = np.require(chunk.X[first + at : first + at + block.n], np.float64, "A")
+            yield replace(block, X=X, index=None)
 
 
 def stored_fits(rows: Rows, coef: Floats) -> Floats:
