@@ -117,9 +117,10 @@ class Search:
         length, enough = self._n * (score @ score) / variance, 0.5 + _chance_length(old, self._n)
         # A row with leverage keeps the score large on both sides of the solution.
         moved = self._n * np.sum((old.hessian.matrix @ step) ** 2) / variance
-        is_close = length < enough or 0 < moved < 0.25
+        is_close = bool(length < enough or 0 < moved < 0.25)
         if loss > self._loss + is_close * self._slope:
-            shorter = np.clip(self._slope / max(self._slope - score @ step, 1e-300), 0.1, 0.6)
+            fall = max(self._slope - float(score @ step), 1e-300)
+            shorter = float(np.clip(self._slope / fall, 0.1, 0.6))
             self.trial = replace(old, coef=self.best.coef + shorter * step)
             self._slope *= shorter
             return
@@ -133,7 +134,7 @@ class Search:
         self._loss, self._slope = loss, float(score @ step)
         # The windows came from the old Hessian. If they do not suit the new one, measure again.
         change = np.log(_lengths(new.hessian.sketch) / _lengths(old.hessian.sketch))
-        self.settled = is_close and (self._was_close or np.abs(change).max() < 0.7)
+        self.settled = is_close and (self._was_close or float(np.abs(change).max()) < 0.7)
         self._was_close = is_close
 
 
@@ -199,7 +200,7 @@ def _densities(
 
 
 def _scores(point: Point, residuals: Floats, weights: Floats | None) -> Floats:
-    scores = point.tau - (residuals <= 0)
+    scores: Floats = point.tau - (residuals <= 0).astype(np.float64)
     if point.bandwidth:
         near = np.flatnonzero(np.abs(residuals) < 6 * point.bandwidth)
         scores[near] = point.tau - special.ndtr(-residuals[near] / point.bandwidth)

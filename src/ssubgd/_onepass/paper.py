@@ -1,7 +1,6 @@
 """S-subGD and its random scaling matrix, exactly as the paper defines them."""
 
 import copy
-import operator
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
@@ -27,6 +26,9 @@ from ssubgd._onepass.scaling_kernels import (
 )
 from ssubgd._onepass.step_kernels import fill_rates
 from ssubgd._onepass.trace import Trace
+
+# A piece of work, which may leave another to do.
+_Job = Callable[[], "_Job | None"]
 
 
 def rule_of_thumb_step(sigma: float, tau: float) -> float:
@@ -93,10 +95,12 @@ class PaperPath:
         checkpoints = np.zeros(0, dtype=np.int64)
         if self._trace:
             checkpoints = np.arange(self._trace.due, self.n + rows.n + 1, self._trace.stride)
-        length, behind = max(2**16 // len(self.gamma0), 2**14), []
+        length = max(2**16 // len(self.gamma0), 2**14)
+        behind: list[_Job] = []
         for at in range(0, rows.n, length):
             step = partial(self._step, rows.take(slice(at, at + length)), checkpoints)
-            behind = list(in_threads(operator.call, [step, *behind]))[:1]
+            jobs: list[_Job] = [step, *behind]
+            behind = [left for left in in_threads(lambda job: job(), jobs) if left]
         behind[0]()
 
     def run(self, source: RowSource) -> Self:
@@ -114,7 +118,7 @@ class PaperPath:
     def warnings(self, names: list[str], tau: Floats, columns: int) -> list[str]:
         return too_few_for_a_pass(self.n, columns, tau)
 
-    def _step(self, run: Rows, checkpoints: Ints) -> Callable[[], None]:
+    def _step(self, run: Rows, checkpoints: Ints) -> _Job:
         """Move the iterate, and return the work on V that is left to do."""
         seen, rates = self.n, np.empty(run.n)
         fill_rates(seen + 1, self.a, rates)

@@ -1,10 +1,10 @@
 """Values kept at equally spaced rows along a path of any length."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from ssubgd._base.types import Floats, Ints
+from ssubgd._base.types import Floats, Ints, State
 
 CHECKPOINTS = 256
 
@@ -35,11 +35,11 @@ class Trace:
     def rows(self) -> Ints:
         return np.arange(self.stride, self.due, self.stride)
 
-    def state(self) -> dict[str, Any]:
+    def state(self) -> State:
         return {"stride": self.stride, "values": np.array(self.values)}
 
     @classmethod
-    def restore(cls, state: dict[str, Any]) -> Self:
+    def restore(cls, state: State) -> Self:
         trace = cls(0)
         trace.stride, trace.values = state["stride"], list(state["values"])
         return trace
