@@ -119,8 +119,8 @@ def quantreg(
             options = replace(options, left_out=sample.left_out)
         result = fit_rows(sample.rows, options)
     result.n_dropped = model.tally.dropped
-    more = {"encoding": encoding, "decimal": decimal, "terms": sample.design.labels}
-    result._formula_state = model.state(names) | more
+    result._formula_state = model.state(names) | {"encoding": encoding, "decimal": decimal}
+    result._formula_state |= {"terms": sample.design.labels, "files": list(source.marks)}
     found = [*doubts.of_formula(model, source), *doubts.of_rows(model, source)]
     result._fit.notes.extend(dict.fromkeys(found))
     return result._announced()

@@ -54,6 +54,21 @@ def test_codes_that_turn_into_words_late_in_the_file(frame, tmp_path, small_chun
         ssubgd.quantreg("y ~ x + state", tmp_path / "a.csv")
 
 
+def test_an_update_names_the_files_that_the_fit_already_holds(frame, tmp_path):
+    (folder := tmp_path / "years").mkdir()
+    frame = frame.sample(frac=1, random_state=1)
+    frame[:3000].to_csv(folder / "2023.csv")
+    first = ssubgd.quantreg("y ~ x", folder)
+    frame[3000:].to_csv(folder / "2024.csv")
+    first.update(folder / "2024.csv").save(tmp_path / "fit.npz")
+    both = ssubgd.load(tmp_path / "fit.npz")
+    assert not both.warnings
+    for result, held in ((first, "2023.csv. They"), (both, "2023.csv and of 1 more")):
+        with pytest.warns(ssubgd.ReliabilityWarning, match="already held the rows of"):
+            assert held in result.update(folder).warnings[-1]
+        assert not result.warnings
+
+
 def test_missing_values_and_zero_weights_are_dropped_and_counted(frame):
     frame.loc[[1, 2], "y"], frame.loc[[2, 3], "region"], frame.loc[4, "z"] = np.nan, None, np.nan
     frame.loc[5, ["w", "region"]] = 0.0, "moon"

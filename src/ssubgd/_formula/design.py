@@ -98,7 +98,7 @@ def _named(target: str, names: list[str], terms: dict[str, list[int]]) -> list[i
         return [names.index(target)]
 
     def spelling(label: str) -> list[str]:
-        return sorted("".join(label.replace('"', "'").split()).split(":"))
+        return sorted("".join(label.replace('"', "'").replace("`", "").split()).split(":"))
 
     choices = [*terms.items(), *((name, [position]) for position, name in enumerate(names))]
     for wanted in (spelling(target), spelling(f"C({target})")):

@@ -63,7 +63,9 @@ def of_rows(model: Model, data: Dataset) -> Iterator[str]:
     for (name, code, label), count in (+model.tally.coded).items():
         if re.search(rf"\b{code:.15g}\b", model.parsed.formula) and code > 9:
             continue  # The formula sees to it.
-        yield (
-            f"{name} is {code:.15g}, which is labelled {label!r}, in {count:,} rows, and was used "
-            f'as a number. Leave those rows out with subset="{name} != {code:.15g}".'
-        )
+        meaning = f"is labelled {label!r}" if label else "looks like a code for missing"
+        if label or count > 2:
+            yield (
+                f"{name} is {code:.15g}, which {meaning}, in {count:,} rows, and was used as a "
+                f'number. Leave those rows out with subset="{name} != {code:.15g}".'
+            )

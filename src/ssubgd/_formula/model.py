@@ -19,7 +19,8 @@ from ssubgd._formula.scanning import mentioned_names
 from ssubgd._formula.selection import Tally, Wanted
 from ssubgd._io import Dataset, Facts, fold, listing
 
-# Version 2 added arithmetic before the ~, and subset, encoding, decimal, orders, terms, set_aside.
+# Version 2 added arithmetic before the ~, and subset, encoding, decimal, orders, set_aside,
+# terms and files.
 STATE_VERSION = 2
 
 

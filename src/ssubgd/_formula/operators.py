@@ -96,8 +96,10 @@ def dates(value: Any) -> Any:
 
 
 def text(value: Any) -> Any:
-    """Dates and numbers as a text file has them."""
-    return spelt(value).where(value.notna()) if _kind(value) in "Mf" else value
+    """Dates and numbers as a text file has them. Any test of a missing value stays undecided."""
+    if _kind(value) in "Mf":
+        value = spelt(value).where(value.notna())
+    return value.astype("string") if getattr(value, "hasnans", False) else value
 
 
 def spelt(value: Any) -> Any:
@@ -268,8 +270,9 @@ def _kind(value: Any) -> str:
 
 
 def _is_empty(value: Any) -> bool:
-    """A column that one file leaves blank comes as numbers, whatever it holds in the others."""
-    return _kind(value) == "f" and np.ndim(value) == 1 and bool(np.isnan(value).all())
+    """A column that one file leaves blank has any type, whatever it holds in the others."""
+    is_column = isinstance(value, pd.Series) and _kind(value) in "fO"
+    return is_column and bool(value[:1].isna().all() and value.isna().all())
 
 
 def _is_text(value: Any) -> bool:

@@ -1,7 +1,7 @@
 """Read rows through a formula: for a fit, for an update, or to predict."""
 
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
@@ -40,6 +40,14 @@ class Sample:
             yield ids[0] if len(ids) == 2 else None, ids[-1]
 
 
+@dataclass(frozen=True)
+class NewRows:
+    rows: RowSource
+    dropped: int
+    notes: list[str]
+    state: State  # of the formula, once they have been added
+
+
 def read(
     new_model: Callable[[], Model],
     data: Dataset,
@@ -75,7 +83,8 @@ def read(
             continue
         if stored is None:
             doubts.refuse_mismatches(model)
-            raise model.tally.no_rows(data.label, model.roles.subset)
+            empty = model.tally.no_rows(data.label, model.roles.subset)
+            raise InputError(" ".join([str(empty), *doubts.of_comparisons(model, ["never"])]))
         layout = Layout(model.design(), model.roles, stored[1])
         rows = stored_rows(stored[0], layout, seed, threads, not data.is_files)
         return Sample(model, layout.design, rows, outside)
@@ -103,7 +112,8 @@ def predictors(
                     factors, index = model.encode_regressors(batch)
                     encoded.append(factors if index is None else factors[index])
             break
-    _warn([*source.notes, *doubts.of_comparisons(model)], stacklevel=4)
+    for message in (*source.notes, *doubts.of_comparisons(model)):
+        warnings.warn(message, ReliabilityWarning, stacklevel=3)
     if not encoded:
         return np.empty((0, len(state["names"]))), np.concatenate(keep)
     return model.design().matrix(np.vstack(encoded)), np.concatenate(keep)
@@ -117,8 +127,8 @@ def new_rows(
     seed: int,
     encoding: str | None = None,
     decimal: str | None = None,
-) -> Iterator[tuple[RowSource, int]]:
-    """More rows for a fitted formula, and the number dropped. Nothing is learnt from them."""
+) -> Iterator[NewRows]:
+    """More rows for a fitted formula. Nothing is learnt from them."""
     outcome = Model.from_state(state).parsed.expansion
     if state["format_version"] == 1 and outcome.outcome_is_arithmetic:
         raise InputError(
@@ -128,8 +138,15 @@ def new_rows(
     source, order = _open_like(state, data, encoding, decimal), shuffle_seed(shuffle, seed)
     with ExitStack() as cleanup:
         sample = read(lambda: Model.from_state(state), source, cleanup, order, thread_count(None))
-        _warn(doubts.of_rows(sample.model, source), stacklevel=5)
-        yield sample.rows, sample.model.tally.dropped
+        known, notes = state.get("files", []), list(doubts.of_rows(sample.model, source))
+        if again := [source.marks[mark] for mark in known if mark in source.marks]:
+            others = f" and of {len(again) - 1:,} more" * (len(again) > 1)
+            notes.append(
+                f"The fit already held the rows of {again[0]}{others}. They now count twice, and "
+                "the intervals are too narrow. Give update only the new files."
+            )
+        files = list(dict.fromkeys([*known, *source.marks]))
+        yield NewRows(sample.rows, sample.model.tally.dropped, notes, state | {"files": files})
 
 
 def _open_like(state: State, data: object, encoding: str | None, decimal: str | None) -> Dataset:
@@ -146,8 +163,3 @@ def _counted(batches: Iterator[Batch], data: Dataset) -> Generator[Batch, None, 
         for batch in batches:
             yield batch
             bar.update(batch.rows_read)
-
-
-def _warn(messages: Iterable[str], stacklevel: int) -> None:
-    for message in messages:
-        warnings.warn(message, ReliabilityWarning, stacklevel=stacklevel)

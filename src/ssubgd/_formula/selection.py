@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ssubgd._base.errors import InputError
@@ -14,9 +15,12 @@ from ssubgd._base.types import Floats
 from ssubgd._formula.advice import for_absent_column
 from ssubgd._formula.batch import WRITTEN, Batch
 from ssubgd._io import Dataset, Facts, fold
+from ssubgd._io.arrays import is_number
 from ssubgd._io.columns import trim
 
 _SLICE_ROWS, _SLICE_CELLS = 2**18, 2**22
+# Surveys write these for "not applicable" and "missing", and a CSV file has no label to say so.
+_NINES = {10**digits - less for digits in range(5, 10) for less in (1, 2)}
 
 
 @dataclass(frozen=True)
@@ -98,7 +102,10 @@ class Tally:
 
     def count_codes(self, batch: Batch, variables: Collection[str]) -> None:
         for name in variables:
-            for code, label in batch.facts[name].missing_codes.items():
+            codes, array = batch.facts[name].missing_codes, batch.arrays[name]
+            if not codes and is_number(array.type) and (top := pc.max(array).as_py()) in _NINES:
+                codes = {top: ""}
+            for code, label in codes.items():
                 self.coded[name, code, label] += int(np.count_nonzero(batch[name] == code))
 
     def no_rows(self, label: str, subset: str | None) -> InputError:

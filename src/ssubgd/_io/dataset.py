@@ -84,6 +84,7 @@ def open_data(
     dataset = Dataset(sources, str(paths[0]) if len(paths) == 1 else "the files", True, keys)
     dataset.index_names |= first.outer_keys & keys.keys()
     dataset._file_notes = notes
+    dataset.marks = {found.mark: str(found.path) for found, _ in opened if found.mark}
     return dataset
 
 
@@ -104,6 +105,7 @@ class Dataset:
         self.index_names = {*first.index_names, *filter(_ROW_NUMBERS.fullmatch, self.names)}
         counts = [source.table.rows for source in sources]
         self.rows = None if None in counts else sum(count or 0 for count in counts)
+        self.marks: dict[str, str] = {}  # each file's `Found.mark`, and its path
         self._text: set[str] = set()  # of the latest reading
         self._kept_apart: set[str] = set()  # text, since 0110 and 110 both occur
         self._facts: dict[tuple[str, bool], Facts] = {}

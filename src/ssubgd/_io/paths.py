@@ -1,11 +1,13 @@
 """Find the data files that a path stands for: itself, or those of a folder, archive or pattern."""
 
 import filecmp
+import hashlib
 import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from functools import cached_property
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -22,6 +24,7 @@ _NOT_DATA = re.compile(
 )
 _BACKUP = re.compile(r"(?<=.)(~|\.(bak|old|orig|tmp|part|partial|crdownload))$", re.IGNORECASE)
 _WILDCARD = re.compile(r"[*?[]")
+_MARKED_BYTES = 2**16
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -40,6 +43,18 @@ class Found:
     def outer_keys(self) -> set[str]:
         """Keys of the folders that the user named, and not of those that were searched."""
         return set(_keys(self.root or self.path.parent))
+
+    @cached_property
+    def mark(self) -> str | None:
+        """A digest of its size, ends and keys, by which a file is known under any name."""
+        if not (self.path.is_file() and os.access(self.path, os.R_OK)):
+            return None
+        with self.path.open("rb") as file:
+            digest = hashlib.sha256(file.read(_MARKED_BYTES))
+            size = file.seek(0, os.SEEK_END)
+            file.seek(max(size - _MARKED_BYTES, 0))
+            digest.update(file.read() + repr((size, self.keys)).encode())
+        return digest.hexdigest()[:16]
 
 
 def find_files(paths: Sequence[str | os.PathLike[str]]) -> tuple[list[Found], list[str]]:
@@ -151,12 +166,9 @@ def _identity(path: Path) -> object:
 
 def _copies(files: list[Found]) -> Iterator[str]:
     """Files with the same bytes, as a second download leaves them."""
-    alike: dict[object, list[Path]] = {}
+    alike: dict[str, list[Path]] = {}
     for found in files if len(files) > 1 else ():
-        if found.path.is_file() and os.access(found.path, os.R_OK):
-            with found.path.open("rb") as file:
-                start = hash(file.read(2**16))
-            mark = found.path.stat().st_size, start, *found.keys.items()
+        if mark := found.mark:
             for other in alike.setdefault(mark, []):
                 if filecmp.cmp(other, found.path, shallow=False):
                     yield (

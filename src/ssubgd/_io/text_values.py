@@ -13,8 +13,10 @@ import pyarrow.compute as pc
 
 from ssubgd._base.errors import InputError
 
-MISSING = ("", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>", "NaT")
-MISSING += tuple(f".{letter}" for letter in ascii_lowercase)  # as Stata exports them
+MISSING = (
+    *("", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>", "NaT"),
+    *(f".{letter}" for letter in ascii_lowercase),  # as Stata exports them
+)
 EITHER_WAY = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 
 _CONSTANTS = {"true": 1.0, "false": 0.0}

@@ -274,15 +274,17 @@ class Result:
             if y is not None or weights is not None:
                 raise InputError("A formula's update reads y and the weights from the data.")
             reading = new_rows(self._formula_state, data, shuffle, seed, encoding, decimal)
-            with reading as (source, dropped):
-                return self._with(path.continued(source), dropped)._announced()
+            with reading as new:
+                result = self._with(path.continued(new.rows), new.notes)
+            result.n_dropped, result._formula_state = self.n_dropped + new.dropped, new.state
+            return result._announced()
         if y is None or (weights is not None) != self._fit.weighted:
             raise InputError(
                 f"Pass X and y, {'with' if self._fit.weighted else 'without'} weights."
             )
         rows = as_rows(in_column_order(data, self.terms), y, weights, shuffle, seed)
         with locating_bad_values(rows.X, self.terms):
-            return self._with(path.continued(rows), 0)._announced()
+            return self._with(path.continued(rows), [])._announced()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything that `ssubgd.load` needs to report, predict and update."""
@@ -381,9 +383,10 @@ class Result:
             raise InputError(f"{self.terms[j]!r} was not a target of the fit. Add it and refit.")
         return np.array([targets.tolist().index(j) for j in columns])
 
-    def _with(self, estimate: Estimate, dropped: int) -> Result:
-        fit = replace(self._fit, estimate=estimate)
-        return replace(self, _fit=fit, n_dropped=self.n_dropped + dropped, _versions=versions())
+    def _with(self, estimate: Estimate, notes: list[str]) -> Result:
+        notes = list(dict.fromkeys([*self._fit.notes, *notes]))
+        fit = replace(self._fit, estimate=estimate, notes=notes)
+        return replace(self, _fit=fit, _versions=versions())
 
     def _announced(self) -> Result:
         for message in self.warnings:

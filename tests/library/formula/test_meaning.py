@@ -167,7 +167,8 @@ def test_a_code_serves_as_text_and_as_a_category_at_once(containers):
 )
 def test_a_column_that_one_file_leaves_blank_is_missing_there(tmp_path, subset):
     data = TABLE.assign(late=np.where(month >= 6, "yes", "no"))
-    data[:20].assign(hired=np.nan, late=np.nan).to_parquet(tmp_path / "a.parquet")
+    data[:10].assign(hired=np.nan, late=np.nan).to_parquet(tmp_path / "a.parquet")
+    data[10:20].assign(hired=np.nan, late=np.nan).to_csv(tmp_path / "a2.csv")
     data[20:].to_parquet(tmp_path / "b.parquet")
     found = reading("y ~ x", tmp_path, subset=subset)
     np.testing.assert_array_equal(found.y, y[20:][month[20:] >= 6])
@@ -277,6 +278,8 @@ def test_a_code_for_missing_is_noticed_until_it_is_left_out(tmp_path):
     said = reading("log(wage) ~ x", tmp_path / "a.dta").said
     assert f"wage is 999999, which is labelled 'N/A', in {a.sum()} rows" in said
     assert not reading("log(wage) ~ x", tmp_path / "a.dta", subset="wage != 999999").said
+    assert f"looks like a code for missing, in {a.sum()} rows" in reading("wage ~ x", data).said
+    assert not reading("wage ~ x", data.assign(wage=np.arange(N) + 100_000 - N)).said
 
 
 @pytest.mark.parametrize(
@@ -329,6 +332,7 @@ def test_what_cannot_be_meant_is_refused_with_the_remedy(formula, remedy):
     [
         ("age", "neither true nor false"),
         ("age = 30", "state == 'NY'"),
+        ("region == 'West'", "No row .* region is never 'West'"),
         ("age > 300", "No row of .* meets the subset"),
         ("state %in% c(1, 6)", r"x in \[1, 2\]"),
         ("gappy != .", "x.notna"),

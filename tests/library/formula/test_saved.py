@@ -37,7 +37,8 @@ def container(kind, folder):
 def rows_for_update(state, data):
     from ssubgd._formula.reading import new_rows
 
-    with new_rows(state, data, shuffle=False, seed=0) as (rows, _):
+    with new_rows(state, data, shuffle=False, seed=0) as new:
+        rows = new.rows
         return rows
 
 
