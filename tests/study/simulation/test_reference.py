@@ -51,3 +51,12 @@ def test_publishing_copies_the_outputs_and_packs_the_batches(tmp_path):
     assert (tmp_path / "out" / names[0]).read_text() == names[0]
     with zipfile.ZipFile(tmp_path / "out/replications.zip") as archive:
         assert {n: archive.read(n).decode() for n in archive.namelist()} == {names[1]: names[1]}
+
+
+def test_the_cells_computed_again_equal_the_earlier_runs():
+    now = pd.read_csv(EARLIER.parent / "estimates/simulation.csv")
+    own = now[(now.replications > 0) & ~now.carried.fillna("").str.contains("replications")]
+    both = own.merge(pd.read_csv(EARLIER), on=[*KEY, "replications"])
+    assert {"S-subGD", "S-subGD-all", "CONQUER-plugin"} <= set(both.method)
+    assert list(both.coverage_x) == list(both.coverage_y)
+    np.testing.assert_allclose(both.ci_length_x, both.ci_length_y, rtol=1e-5)
