@@ -29,8 +29,9 @@ def is_about(warning: str, term: str, tau: float) -> bool:
     named = re.search(r"tau = ([\d., ]+)", warning)
     if named and tau not in map(float, re.findall(r"\d\.\d+", named[1])):
         return False
-    is_for_all = "(tau =" not in warning or " more (tau" in warning
-    return is_for_all or any(f" {term}{end}" in warning for end in ", ")
+    names_terms = "(tau =" in warning or "information on" in warning
+    is_for_all = not names_terms or re.search(r" and [\d,]+ more", warning) is not None
+    return is_for_all or any(f" {term}{end}" in warning for end in ", .:")
 
 
 def replicate(name: str, number: int, fits: dict[str, dict[str, str]]) -> list[dict[str, Any]]:

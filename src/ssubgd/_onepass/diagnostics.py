@@ -49,7 +49,7 @@ def auto_path_flags(path: Path, summary: Summary, tau: Floats) -> Flags:
     # V has the mean of a sixth of the asymptotic variance.
     wandering = np.sqrt(6 * path.scaling_diagonal() / path.n) > 4 * error
     drifting = wandering | (np.abs(summary.correction) > 10 * error)
-    least = np.where(summary.repeated, 15, 40) / np.minimum(tau, 1 - tau)
+    least = np.maximum(np.where(summary.repeated, 15, 40) / np.minimum(tau, 1 - tau), 60)
     rare = (summary.effective_rows < least[:, None]).ravel()
     biased = summary.noise_bias > 0.4 * error
     return Flags(*((flag & (error > 0)).reshape(len(tau), -1) for flag in (drifting, rare, biased)))
@@ -61,7 +61,7 @@ def auto_path_problems(path: Path, summary: Summary, names: list[str], tau: Floa
         "The path still drifts for {}. Shuffle the rows if they are in order, check these columns "
         f"for outliers, or {_EXACT}.": flags.drifting,
         "Few rows carry the information on {}, as with a rare dummy or outlying values. "
-        f"These intervals may miss too often; merge rare levels or {_EXACT}.": flags.rare,
+        "These intervals may miss too often; merge rare levels, or check the outlying rows.": flags.rare,
         "The estimate of {} is biased by a sizeable part of its interval, as there are many "
         f"columns for these rows and this quantile. Add rows, drop columns or {_EXACT}.": (
             flags.biased

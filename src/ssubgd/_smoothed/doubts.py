@@ -73,5 +73,29 @@ def of_rare_targets(
     ], passes
 
 
+def of_outlying_targets(
+    pilot: Rows, targets: Ints, names: list[str], tau: Floats, n: int
+) -> list[str]:
+    """A column with kurtosis k informs its coefficient about as a dummy with n / k rows does."""
+    if pilot.is_sparse:
+        targets = targets[10 * _count_rows(pilot)[0][targets] > pilot.n]
+    X = pilot.X if len(targets) == pilot.d and (np.diff(targets) > 0).all() else pilot.X[:, targets]
+    X = X if pilot.index is None else X[pilot.index]
+    X = X.toarray() if pilot.is_sparse else X
+    squares = X - X.mean(axis=0, dtype=np.float64)
+    squares *= squares
+    least = _RARE_TAIL_ROWS / min(tau.min(), 1 - tau.max(), 0.2)
+    fourth, second = np.einsum("ij,ij->j", squares, squares), squares.sum(axis=0)
+    # A rare dummy, or too few rows in all, has a warning of its own.
+    suspects = np.flatnonzero(fourth * pilot.n > max(n / least, 20) * second**2)
+    outlying = [names[targets[j]] for j in suspects if len(np.unique(X[:, j])) > 2]
+    if not outlying:
+        return []
+    return [
+        f"A few outlying values carry the information on {listed(outlying)}. These intervals may "
+        "be far too short. Check those rows, or use the column's logarithm or rank."
+    ]
+
+
 def _count_rows(block: Rows) -> tuple[Floats]:
     return (np.asarray(stored_totals(block, np.ones(block.n)) @ (block.X != 0)),)

@@ -45,6 +45,7 @@ def _fit(source: RowSource, options: Options) -> Fit:
     )
     targets = np.setdiff1d(options.targets, whitening.omitted)
     rare, counting_passes = doubts.of_rare_targets(source, pilot, targets, options.names, wanted)
+    rare += doubts.of_outlying_targets(pilot, targets, options.names, options.tau, source.n)
 
     points = [search.point for search in searches]
     influence = Influence(coordinates, points, breads, options.keeps_diagonal(is_sparse=False))

@@ -181,3 +181,14 @@ def test_warns_of_the_bias_that_a_long_update_leaves(d, first, is_biased):
     error = abs(result.tidy().estimate - exact.tidy().estimate)[0] / exact.bse.iloc[0]
     assert (error > 0.4) == is_biased
     assert any("estimate of x0 (tau = 0.1) is biased" in w for w in result.warnings) == is_biased
+
+
+@pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("method", ["ssubgd", "conquer"])
+@pytest.mark.parametrize("outliers", [35, 200])
+def test_warns_when_a_few_outlying_values_carry_a_coefficient(storage, method, outliers):
+    X, y = draw(6)
+    far = 300 * (np.arange(len(y)) < outliers)
+    X[:, 2] += far
+    found = " ".join(ssubgd.fit(storage(X), y + far, method=method).warnings)
+    assert ("carry the information on x2" in found) == (outliers == 35)
