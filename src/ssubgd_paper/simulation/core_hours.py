@@ -1,6 +1,6 @@
 """Estimate the `paper` preset's cost from the timings of a smaller run.
 
-python -m ssubgd_paper.simulation.core_hours results/reference/estimates/simulation.csv
+python -m ssubgd_paper.simulation.core_hours results/desktop/estimates/simulation.csv
 """
 
 import math
@@ -36,10 +36,11 @@ def core_hours(timings: pd.DataFrame, settings: dict[str, Any]) -> pd.DataFrame:
 
 
 def _seconds(cell: Cell, kind: str, own: pd.DataFrame) -> float:
-    chosen = cell.method(kind)
     # The solver that stands in for R has no timed runs, only the processor time of its batches.
-    stands_in = chosen.equals and "batch_cpu_seconds" in own and own.batch_cpu_seconds.any()
-    column = "batch_cpu_seconds" if stands_in else "seconds"
+    # A summary that lacks even that gives R's cost.
+    chosen, column = cell.method(kind), "batch_cpu_seconds"
+    if not (chosen.equals and column in own and own[column].any()):
+        chosen, column = cell.method("timings"), "seconds"
     near = _nearest(cell, own, column)
     return float(near[column] * chosen.seconds(cell.n, cell.d) / chosen.seconds(near.n, near.d))
 
