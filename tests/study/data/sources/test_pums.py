@@ -123,6 +123,14 @@ def assert_same_people(found, expected):
     np.testing.assert_array_equal(found.design.survey_weight, expected.design.survey_weight)
 
 
+def test_a_household_number_that_repeats_in_another_state_is_another_household(cleaned, save):
+    census, _ = made_up("2007")
+    census["SERIALNO"] = census.groupby("ST").cumcount() // 2 + 1
+    found = cleaned(save(census, "ss07pusa.csv"), [2007])
+    states = found.workers.state.groupby(found.design.household.to_numpy()).nunique()
+    assert states.max() == 1 and found.workers.state.nunique() == 3
+
+
 @pytest.mark.parametrize("era", ERAS)
 def test_each_era_gives_what_ipums_gives(cleaned, save, era, monkeypatch):
     # In small blocks, the first SERIALNO with letters comes long after those without.
