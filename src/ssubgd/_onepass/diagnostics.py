@@ -61,7 +61,7 @@ def auto_path_problems(path: Path, summary: Summary, names: list[str], tau: Floa
         "The path still drifts for {}. Shuffle the rows if they are in order, check these columns "
         f"for outliers, or {_EXACT}.": flags.drifting,
         "Few rows carry the information on {}, as with a rare dummy or outlying values. "
-        "These intervals may miss too often; merge rare levels, or check the outlying rows.": flags.rare,
+        "These intervals may miss too often; merge rare levels or check those rows.": flags.rare,
         "The estimate of {} is biased by a sizeable part of its interval, as there are many "
         f"columns for these rows and this quantile. Add rows, drop columns or {_EXACT}.": (
             flags.biased
