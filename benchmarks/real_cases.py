@@ -34,7 +34,7 @@ TUNING = {
         "ggplot2",
         "diamonds",
         "price ~ carat + depth + table + x",
-        "prices in dollars whose spread grows a hundredfold",
+        "prices in dollars whose spread grows with size",
     ),
     "CPS 1988": Case(
         "AER",

@@ -108,6 +108,7 @@ class Search:
 
     def __init__(self, start: Point, n: int) -> None:
         self.trial = self.best = start
+        self.first_sketch = start.hessian.sketch
         self.settled, self._was_close = False, False
         self._loss, self._slope, self._n = np.inf, 0.0, n
 
@@ -143,14 +144,15 @@ def settle(source: RowSource, whitening: Whitening, searches: list[Search]) -> i
     for readings in range(MOST_READINGS):
         if not (active := [search for search in searches if not search.settled]):
             return readings
-        sums = _read(source, whitening, [search.trial for search in active])
+        sums = _read(source, whitening, active)
         for search, *totals in zip(active, *sums, strict=True):
             search.learn(*(total / source.n for total in totals))
     return MOST_READINGS
 
 
-def _read(source: RowSource, whitening: Whitening, points: list[Point]) -> tuple[Floats, ...]:
+def _read(source: RowSource, whitening: Whitening, searches: list[Search]) -> tuple[Floats, ...]:
     """The sums of the loss, the score, the Hessian and the squared score at each point."""
+    points = [search.trial for search in searches]
     count, d = len(points), len(points[0].coef)
     sketches = [point.hessian.sketch for point in points]
 
@@ -168,7 +170,8 @@ def _read(source: RowSource, whitening: Whitening, points: list[Point]) -> tuple
                 losses[k] += h * (weights @ _density(residuals / h))
             totals[k] = stored_totals(rows, scores) @ rows.X
             reach = _lengths(rows.X @ sketches[k])[stored]
-            densities = _densities(point, source.n, residuals, size, reach, weights)
+            first = _lengths(rows.X @ searches[k].first_sketch)[stored]
+            densities = _densities(point, source.n, residuals, size, reach, first, weights)
             if len(near := np.flatnonzero(densities)):
                 add_to_gram(rows.take(near), densities[near] * weights[near], hessians[k])
         return losses, totals, hessians, variances
@@ -177,9 +180,17 @@ def _read(source: RowSource, whitening: Whitening, points: list[Point]) -> tuple
 
 
 def _densities(
-    point: Point, n: int, residuals: Floats, size: Floats, reach: Floats, weights: Floats
+    point: Point,
+    n: int,
+    residuals: Floats,
+    size: Floats,
+    reach: Floats,
+    first: Floats,
+    weights: Floats,
 ) -> Floats:
     """Each row's part in the Hessian. `size` is its |z|, and `reach` its |H^-1 z|.
+
+    `first` is its reach under the first pass's Hessian.
 
     A row's window is the standard error of its own fitted value (Brown and Wang's induced
     smoothing). One width for all rows would be too wide where y varies little, and hold too few
@@ -189,12 +200,12 @@ def _densities(
     width = np.maximum(np.sqrt(point.variance / n) * reach, least)
     densities, near = np.zeros(len(width)), np.flatnonzero(np.abs(residuals) < 4 * width)
     densities[near] = _density(residuals[near] / width[near]) / width[near]
-    # The window of a small cell may be empty, so its rows keep much of the density they had.
+    # The window of a small cell may be empty, so its rows keep much of their first density.
     rarity = weights * size**2 * _FEW / (n * point.tau * (1 - point.tau))
     rare = np.flatnonzero(rarity > 0.1)
     kept = 1 - 1 / (1 + rarity[rare] ** 2)
     # But a residual of r rules out a density much above 1 / r, as at an outlier with a wide spread.
-    before = 1 / np.maximum(reach[rare] / size[rare], 2.5 * np.abs(residuals[rare]))
+    before = 1 / np.maximum(first[rare] / size[rare], 2.5 * np.abs(residuals[rare]))
     densities[rare] += kept * (before - densities[rare])
     return densities
 

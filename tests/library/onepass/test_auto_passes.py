@@ -194,3 +194,12 @@ def test_threads_change_no_bit(recipe):
     one, two = (ssubgd.fit(X, y, [0.2, 0.5, 0.7], recipe, threads=t) for t in (1, 2))
     assert one.tidy().equals(two.tidy())
     assert one.selection_path().equals(two.selection_path())
+
+
+def test_a_tiny_cell_that_starts_far_off_comes_home():
+    X, y = plain(5)
+    X = np.column_stack([X, np.arange(len(y)) < 20])
+    for far in (-300, 40, 1000):
+        result = ssubgd.fit(X, y, start=[1, 1, 1, far])
+        assert abs(result.tidy().estimate[3] - np.median((y - X[:, :3].sum(axis=1))[:20])) < 1
+        assert half_widths(result)[3] < 3
