@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssubgd._base import Floats
-from ssubgd._inference import Law
+from ssubgd._inference import Law, band_critical_value
 from ssubgd_paper.empirical.model import CONTRASTS, PREMIUMS
 
 Record = dict[str, Any]
@@ -31,11 +31,7 @@ class Premium:
         """The half-widths of the sup-t band, which holds at all the quantiles at once."""
         if not (self.scales > 0).all():
             return self.scales * np.nan
-        pointwise = self.law.critical_value(level)
-        bonferroni = self.law.critical_value(1 - (1 - level) / len(self.scales))
-        correlation = self.variance / np.outer(self.scales, self.scales)
-        joint = self.law.joint_critical_value(level, correlation)
-        return np.asarray(np.clip(joint, pointwise, bonferroni) * self.scales)
+        return band_critical_value(self.law, level, self.variance) * self.scales
 
     def test(self, hypothesis: str) -> Record:
         """The Wald test that the premium is "zero" at every quantile, or "constant" over them."""
