@@ -37,14 +37,14 @@ def test_neither_the_stand_in_nor_a_new_year_decides_a_claim(dry_run):
     assert numbers(dry_run, "verdict", "fails") == [32]
     assert dry_run.loc[24, "ours"].startswith("in 2024, which the claim does not cover, 8 of 8")
     assert dry_run.loc[24, "command"].endswith("configs/authors.yaml")
-    assert numbers(dry_run, "command", "") == [5, 7, 9, 32]
+    assert numbers(dry_run, "command", "") == [5, 7, 9, 10, 32]
 
 
 def test_a_faithful_run_decides_all_that_it_measured_as_the_papers_tables_do():
     found = claims(fake_run.estimates())
     assert numbers(found, "verdict", "fails") == [13, 14, 19, 21, 24, 32, 36]
     # 8 is too close to call, 35 has equal times, and the rest need cells or programs not run.
-    assert numbers(found, "verdict", "not decidable") == [1, 5, 7, 8, 9, 15, 16, 17, 35]
+    assert numbers(found, "verdict", "not decidable") == [1, 5, 7, 8, 9, 10, 15, 16, 17, 35]
     assert found.loc[14, "reason"].startswith("It fails only in part")
 
 
@@ -70,7 +70,7 @@ def test_each_claim_fails_on_estimates_that_contradict_it():
     )
     found = claims(frames)
     assert numbers(found, "verdict", "holds") == []
-    assert numbers(found, "verdict", "not decidable") == [5, 7, 9]
+    assert numbers(found, "verdict", "not decidable") == [5, 7, 9, 10]
 
 
 @pytest.mark.parametrize("replications", [3, 250])

@@ -16,10 +16,11 @@ from ssubgd_paper.report.claims.finding import Finding, in_every_case, in_range,
 from ssubgd_paper.report.closing import FAILS, HOLDS, UNDECIDED
 from ssubgd_paper.report.simulation_verdicts import RANDOM_SCALING
 
-OF_TIME_RATIOS = [2, 8, 10]
+OF_TIME_RATIOS = [2, 8]
 _DESIGNS = 18
 _LARGEST = (LARGE_N, 320)
 _OUR_PROGRAM = "It concerns R's conquer package, and this project runs its own program instead."
+_AUTHORS_TIMES = "It quotes the times of the authors' programs, and this project runs its own."
 _OUR_RATIOS = " The ratios are those of this project's programs, and do not refute the authors'."
 
 
@@ -76,10 +77,12 @@ def quoted_times(evidence: Evidence) -> Finding:
     quoted = pd.Series({"QR": 88, "SGD-bootstrap": 105, "CONQUER-bootstrap": 263})
     cells = _slow_rivals(evidence).query("n == 10**6 and d == 320").set_index("method")
     ratio, factor = cells["ratio"].dropna(), tolerances.TIME_FACTOR
-    finding = in_range(ratio / quoted, cells["ratio_noise"], 3, "", 1 / factor, factor)
     figure = listed([f"{method} {value:,.0f}" for method, value in ratio.items()])
     figure = figure and f"{figure} times S-subGD's"
-    return _of_our_programs(evidence, replace(finding, figure=figure))
+    if evidence.is_ours:
+        return Finding(UNDECIDED, figure, _AUTHORS_TIMES)
+    finding = in_range(ratio / quoted, cells["ratio_noise"], 3, "", 1 / factor, factor)
+    return replace(finding, figure=figure)
 
 
 def _about_conquer(cells: pd.DataFrame, column: str, figure: str) -> Finding:
