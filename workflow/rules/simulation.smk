@@ -16,7 +16,6 @@ REPLICATE = (
     "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1 "
     "{sys.executable:q} -m ssubgd_paper.job {params.step:q} {params.files:q} {log:q}"
 )
-IS_REFERENCE = SETTINGS["preset"] == "reference"
 
 try:
     CELLS = cells(SETTINGS["simulation"])
@@ -54,7 +53,7 @@ def replication_minutes(kind):
 
 
 def reference_outputs(wildcards):
-    if not IS_REFERENCE:
+    if SETTINGS["preset"] != "reference":
         raise WorkflowError("The target reference needs --config preset=reference.")
     return [*SIMULATION_OUTPUTS, *all_estimates(NEW_YEARS), *PUMS_OUTPUTS, *REPORT_OUTPUTS]
 
@@ -98,7 +97,6 @@ rule simulation_summary:
     input:
         _batches=BATCHES,
         _timings=TIMINGS,
-        earlier=[str(PROJECT / "results/reference/earlier_run.csv")] if IS_REFERENCE else [],
     output:
         simulation=f"{OUT}/estimates/simulation.csv",
         growth=f"{OUT}/estimates/growth.csv",
@@ -109,7 +107,7 @@ rule simulation_summary:
         step=step(
             "ssubgd_paper.simulation.summary:write_summaries",
             folder=MONTE_CARLO,
-            settings=SETTINGS["simulation"] | {"seed": SETTINGS["seed"]},
+            settings=SETTINGS["simulation"],
             code={function: fingerprint(function.split(":")[0]) for function in METHOD_FUNCTIONS},
         ),
         files=files,

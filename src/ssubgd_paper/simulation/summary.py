@@ -15,7 +15,6 @@ from ssubgd_paper.estimates_format import ESTIMATES_VERSION
 from ssubgd_paper.simulation.methods import NAMES, R_ENGINE
 from ssubgd_paper.simulation.plan import KINDS, Cell, Key, cells
 from ssubgd_paper.simulation.records import Record, read_records
-from ssubgd_paper.simulation.reference import carry_over
 from ssubgd_paper.simulation.revisions import revision, undeclared_change
 
 _TRUE_SLOPE = 1.0  # at every quantile, since the errors do not depend on x
@@ -27,27 +26,20 @@ _COLUMNS = [
     *("d", "n", "method", "seconds", "relative_time", "coverage", "ci_length"),
     *("replications", "failures", "coverage_se", "ci_length_sd", "timings", "peak_memory_mb"),
     *("drawing_seconds", "engine", "status", "reason", "timing_engine", "cpu_seconds"),
-    *("batch_cpu_seconds", "versions", "carried"),
+    *("batch_cpu_seconds", "versions"),
 ]
 # A growth exponent needs this many timed cells, and its size this many values, this far apart.
 _GROWTH_CELLS, _GROWTH_VALUES, _GROWTH_SPAN = 6, 3, 10
 
 
 def write_summaries(
-    simulation: Path,
-    growth: Path,
-    folder: str,
-    settings: dict[str, Any],
-    code: dict[str, str],
-    earlier: list[Path],
+    simulation: Path, growth: Path, folder: str, settings: dict[str, Any], code: dict[str, str]
 ) -> None:
     """`code` has a fingerprint for each method's function, so that an edit is checked here."""
     for function in code:
         if function != R_ENGINE and (change := undeclared_change(function)):
             raise InputError(change)
     table = summarise(cells(settings), Path(folder))
-    for path in earlier:
-        table = _with_relative_time(carry_over(table, path, settings))
     for row in table[(table.status != "not run") & (table.reason != "")].itertuples():
         logging.getLogger(__name__).warning(
             "%s at n = %d, d = %d: %s", row.method, row.n, row.d, row.reason
@@ -67,10 +59,7 @@ def summarise(planned: dict[Key, Cell], folder: Path) -> pd.DataFrame:
             rows.append(row | _outcome(planned[key], folder))
         else:
             rows.append(row | {"status": "not run", "reason": "not in this run's plan"})
-    return _with_relative_time(pd.DataFrame(rows, columns=_COLUMNS))
-
-
-def _with_relative_time(table: pd.DataFrame) -> pd.DataFrame:
+    table = pd.DataFrame(rows, columns=_COLUMNS)
     ours = table.seconds.where(table.method == "S-subGD")
     table["relative_time"] = table.seconds / ours.groupby([table.n, table.d]).transform("first")
     return table

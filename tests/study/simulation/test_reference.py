@@ -1,45 +1,36 @@
-"""Carrying cells over from the earlier run, and publishing the reference run."""
+"""The committed reference run: it is whole, follows from its replications, and decides enough."""
 
+import json
 import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
-from study.simulation.plans import PROJECT, settings
+from study.simulation.plans import PROJECT, replicate, settings
 
-from ssubgd import InputError
 from ssubgd_paper.simulation import reference
-from ssubgd_paper.simulation.summary import summarise
+from ssubgd_paper.simulation.methods import NAMES
+from ssubgd_paper.simulation.plan import cells
 
-EARLIER = PROJECT / "results/reference/earlier_run.csv"
-DEFAULTS = settings() | {"seed": 20240101}
+COMMITTED = PROJECT / "results/reference"
 KEY = ["method", "n", "d"]
 
 
-def test_only_what_the_earlier_run_has_more_of_is_carried(tmp_path, monkeypatch):
-    table, old = summarise({}, tmp_path).set_index(KEY), pd.read_csv(EARLIER).set_index(KEY)
-    fewer, more, absent = [("QR", 100_000, d) for d in (10, 20, 40)]
-    own = ["replications", "ci_length", "timings", "seconds"]
-    table.loc[fewer, own], table.loc[more, own] = (49, 7, 1, 8), (50, 7, 0, np.nan)
-
-    def carried():
-        return reference.carry_over(table.reset_index(), EARLIER, DEFAULTS).set_index(KEY)
-
-    new = carried()
-    assert list(new.carried[[fewer, more, absent]]) == [
-        *("replications", "timings", "replications, timings")
-    ]
-    assert list(new.loc[fewer, own]) == [50, old.ci_length[fewer], 1, 8]
-    assert list(new.loc[more, own]) == [50, 7, 1, old.seconds[more]]
-    assert list(new.loc[absent, ["status", "timing_engine"]]) == ["ok", "R quantreg 5.94"]
-    assert new.status["QR", 10**7, 10] == "not run"
-    monkeypatch.setattr(reference, "revision", lambda function: 2)
-    assert carried().carried.isna().all()
+@pytest.fixture(scope="module")
+def replications():
+    parts = []
+    with zipfile.ZipFile(COMMITTED / "replications.zip") as archive:
+        for name in archive.namelist():
+            _, kind, method, design, _ = name.split("/")
+            n, d = (int(size[1:]) for size in design.split("_"))
+            if kind == "batches":
+                parts.append(pd.read_csv(archive.open(name)).assign(method=method, n=n, d=d))
+    return pd.concat(parts).set_index([*KEY, "replication"]).sort_index()
 
 
-def test_nothing_is_carried_into_other_settings(tmp_path):
-    with pytest.raises(InputError, match="another seed and tau"):
-        reference.carry_over(summarise({}, tmp_path), EARLIER, DEFAULTS | {"seed": 1, "tau": 0.1})
+@pytest.fixture(scope="module")
+def summary():
+    return pd.read_csv(COMMITTED / "estimates/simulation.csv").set_index(KEY).sort_index()
 
 
 def test_publishing_copies_the_outputs_and_packs_the_batches(tmp_path):
@@ -53,10 +44,33 @@ def test_publishing_copies_the_outputs_and_packs_the_batches(tmp_path):
         assert {n: archive.read(n).decode() for n in archive.namelist()} == {names[1]: names[1]}
 
 
-def test_the_cells_computed_again_equal_the_earlier_runs():
-    now = pd.read_csv(EARLIER.parent / "estimates/simulation.csv")
-    own = now[(now.replications > 0) & ~now.carried.fillna("").str.contains("replications")]
-    both = own.merge(pd.read_csv(EARLIER), on=[*KEY, "replications"])
-    assert {"S-subGD", "S-subGD-all", "CONQUER-plugin"} <= set(both.method)
-    assert list(both.coverage_x) == list(both.coverage_y)
-    np.testing.assert_allclose(both.ci_length_x, both.ci_length_y, rtol=1e-5)
+def test_the_whole_plan_was_run(summary):
+    planned = cells(settings("reference"))
+    done = summary.query("status == 'ok' and failures == 0")
+    assert {key: (cell.replications, cell.timings) for key, cell in planned.items()} == {
+        row.Index: (row.replications, row.timings) for row in done.itertuples()
+    }
+
+
+def test_every_coverage_and_length_follows_from_the_stored_replications(summary, replications):
+    low, high = replications.conf_low, replications.conf_high
+    direct = pd.DataFrame({"coverage": (low <= 1) & (high >= 1), "ci_length": high - low})
+    printed = summary.query("replications > 0")[list(direct)]
+    pd.testing.assert_frame_equal(direct.groupby(KEY).mean(), printed, rtol=1e-7, atol=0)
+
+
+@pytest.mark.parametrize("method", NAMES)
+def test_todays_code_gives_a_stored_replication_again(replications, method):
+    seed = json.loads((COMMITTED / "provenance.json").read_text())["seeds"]["seed"]
+    key, ends = (method, 100_000, 10), ["conf_low", "conf_high"]
+    again = replicate(cells(settings("reference", qr_engine="auto"))[key], 250, seed)
+    stored = replications.loc[(*key, 250), ends].to_numpy(float)
+    np.testing.assert_allclose([again[end] for end in ends], stored, rtol=0, atol=1e-6)
+
+
+def test_every_cell_of_the_smallest_n_is_judged_and_no_difference_is_unexplained():
+    verdicts = pd.read_csv(COMMITTED / "comparison.csv")
+    smallest = verdicts[verdicts.cell.str.contains(r"n=100000\b")]
+    judged = smallest[smallest.quantity.isin(["coverage", "ci_length"])]
+    assert len(judged) == 72 and "not checked" not in set(judged.verdict)
+    assert verdicts.query("verdict == 'differs'").known_difference.notna().all()

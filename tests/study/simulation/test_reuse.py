@@ -130,7 +130,7 @@ def test_a_change_is_refused_until_declared_and_then_reruns(released, own_pins, 
     assert revisions.declare() == []
     monkeypatch.setattr(random_scaling, "UPPER", 0.976)
     with pytest.raises(InputError, match="no longer gives the numbers of its revision 1"):
-        write_summaries(released / "a.csv", released / "b.csv", "", {}, {ONE_PASS: ""}, [])
+        write_summaries(released / "a.csv", released / "b.csv", "", {}, {ONE_PASS: ""})
     assert revisions.declare() == [ONE_PASS]
     assert revisions.undeclared_change(ONE_PASS) == ""
     assert not is_kept(released, "S-subGD")
