@@ -136,6 +136,7 @@ def _simulated(run: Run, paper: Paper, reference: Sequence[Path]) -> dict[str, A
     return {
         "cells": len(cells),
         "measured": int((planned["status"] == "ok").sum()),
+        "only_timed": int((planned["status"].eq("ok") & planned["replications"].eq(0)).sum()),
         "na": int((planned["status"] == "NA").sum()),
         "replications": sorted({counts.min(), counts.max()}) if len(counts) else [0],
         "failures": planned["failures"].sum(),

@@ -11,7 +11,7 @@ from ssubgd_paper.report.closing import FAILS, HOLDS, UNDECIDED
 
 @dataclass(frozen=True)
 class Finding:
-    """`partly` marks a claim that is true of its typical case, but fails its criterion."""
+    """`partly` marks a claim that fails its criterion, although its main point stands."""
 
     verdict: str = UNDECIDED
     figure: str = ""
