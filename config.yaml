@@ -1,7 +1,7 @@
 # Every setting, at its default. Leave this file alone: put the keys you want to change in a
 # file of your own and pass it with --configfile. Unknown keys and wrong types are refused.
 
-# quick, desktop or paper (workflow/presets/). The preset fills each "null: from the preset".
+# quick, desktop, reference or paper (workflow/presets/). It fills each "null: from the preset".
 preset: quick
 # Outputs go to results/<run>/. null: the preset's name.
 run: null

@@ -16,11 +16,13 @@ simulation:
       replications: 1000
       timings: 3
     - {methods: [S-subGD-all, CONQUER-plugin], n: [100000], d: [10], replications: 500}
-    - {methods: [S-subGD-all, CONQUER-plugin], n: [1000000], d: [10, 20, 40], replications: 250}
-    - {methods: [QR, CONQUER-bootstrap], n: [1000000], d: [10], replications: 250}
-    - {methods: [S-subGD], n: [10000000], d: [10, 20], replications: 250, timings: 1}
-    - {methods: [S-subGD], n: [10000000], d: [40], replications: 50, timings: 1}
-    - {methods: [S-subGD], n: [10000000], d: [80, 160, 320], replications: 10, timings: 1}
+    - methods: [S-subGD-all, QR, CONQUER-plugin, CONQUER-bootstrap]
+      n: [1000000]
+      d: [10, 20, 40, 80]
+      replications: 250
+    - {methods: [SGD-bootstrap], n: [1000000], d: [10], replications: 250}
+    - {methods: [S-subGD], n: [10000000], d: [10, 20, 40, 80], replications: 250, timings: 1}
+    - {methods: [S-subGD], n: [10000000], d: [160, 320], replications: 10, timings: 1}
     - {methods: [S-subGD], n: [10000000], d: [500, 750, 1000, 1500], replications: 2, timings: 1}
 
     - methods: [S-subGD-all, CONQUER-plugin]

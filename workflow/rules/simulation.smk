@@ -55,7 +55,7 @@ def replication_minutes(kind):
 def reference_outputs(wildcards):
     if SETTINGS["preset"] != "reference":
         raise WorkflowError("The target reference needs --config preset=reference.")
-    return [*SIMULATION_OUTPUTS, *all_estimates(NEW_YEARS), *PUMS_OUTPUTS, *REPORT_OUTPUTS]
+    return [*SIMULATION_OUTPUTS, *NEW_YEARS_FILES, *PUMS_OUTPUTS, *REPORT_OUTPUTS]
 
 
 rule batch:

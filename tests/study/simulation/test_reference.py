@@ -1,5 +1,6 @@
 """The committed reference run: it is whole, follows from its replications, and decides enough."""
 
+import hashlib
 import json
 import zipfile
 
@@ -50,6 +51,16 @@ def test_the_whole_plan_was_run(summary):
     assert {key: (cell.replications, cell.timings) for key, cell in planned.items()} == {
         row.Index: (row.replications, row.timings) for row in done.itertuples()
     }
+
+
+def test_the_committed_estimates_are_those_behind_the_report(summary):
+    record = json.loads((COMMITTED / "provenance.json").read_text())
+    checksums = {f"pums/estimates/{name}": sha for name, sha in record["pums"]["estimates"].items()}
+    checksums["estimates/simulation.csv"] = record["estimates"]["simulation.csv"]
+    for name, sha in checksums.items():
+        assert hashlib.sha256((COMMITTED / name).read_bytes()).hexdigest() == sha, name
+    cells_run = f"{(summary.replications > 0).sum()} of {len(summary)} simulation cells"
+    assert cells_run in (COMMITTED / "report.html").read_text(encoding="utf-8")
 
 
 def test_every_coverage_and_length_follows_from_the_stored_replications(summary, replications):
