@@ -85,3 +85,11 @@ def test_every_cell_of_the_smallest_n_is_judged_and_no_difference_is_unexplained
     judged = smallest[smallest.quantity.isin(["coverage", "ci_length"])]
     assert len(judged) == 72 and "not checked" not in set(judged.verdict)
     assert verdicts.query("verdict == 'differs'").known_difference.notna().all()
+
+
+def test_the_readme_gives_the_committed_verdicts():
+    verdicts = pd.read_csv(COMMITTED / "comparison.csv")
+    count = verdicts.query("quantity in ['coverage', 'ci_length']").verdict.value_counts()
+    readme = " ".join((PROJECT / "README.md").read_text(encoding="utf-8").split())
+    assert f"of the {count.reproduced + count.differs} coverage rates and lengths" in readme
+    assert f"{count.reproduced} reproduce." in readme
