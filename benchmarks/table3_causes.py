@@ -2,8 +2,9 @@
 
     ./run python benchmarks/table3_causes.py --d 320 --d 500 --replications 8
 
-The printed length leaps from 0.0021 at d = 320 to 0.0172 at d = 500. A cause must give both. All
-passes of a replication see the same rows, and one replication at d = 500 takes about a minute.
+The authors' length leaps from 0.0021 at d = 320 (their repaired records) to the printed 0.0172 at
+d = 500. A cause must give both. All passes of a replication see the same rows, and one replication
+at d = 500 takes about a minute.
 """
 
 import click
